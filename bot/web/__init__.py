@@ -1,0 +1,1 @@
+"""The HTTP side: webhook, health, metrics and set-up."""

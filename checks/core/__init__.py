@@ -1,0 +1,1 @@
+"""The vocabulary that sources, engines, rules and outputs share."""

@@ -1,0 +1,1 @@
+"""MySQL and MariaDB: reading statements, their impact, and safer forms."""

@@ -1,0 +1,1 @@
+"""PostgreSQL: reading statements, their impact, and safer forms."""

@@ -1,0 +1,38 @@
+"""Has the migration's source write each remedy as a fix or a plan."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from checks.core.impact import Step
+from checks.core.remedy import Remedy, SaferStep, apply_edits
+from checks.core.report import Severity
+from checks.review.found import Found
+from checks.sources.migration import Advice, Migration, Request
+from checks.sources.replay import Replay
+
+
+def advise(problems: Sequence[Found], migration: Migration, replay: Replay) -> None:
+    sharing: dict[tuple[Step, Remedy | None], list[Found]] = defaultdict(list)
+    for found in sorted(problems, key=lambda found: found.severity.rank):
+        step, remedy = found.problem.step, found.problem.remedy
+        if remedy and remedy.command:
+            notes = [f"# {line}" for line in remedy.note.splitlines()]
+            found.advice = Advice(plan="\n".join([*notes, remedy.command]), language="sh")
+        elif remedy and step:
+            sharing[step, None if remedy.edits else remedy].append(found)
+    if not sharing:
+        return
+    requests = [
+        Request(step, remedy or _merged_edits(step, group), group[0].severity is Severity.ERROR)
+        for (step, remedy), group in sharing.items()
+    ]
+    for group, advice in zip(sharing.values(), migration.advise(requests, replay), strict=True):
+        for found in group:
+            found.advice = advice
+
+
+def _merged_edits(step: Step, group: Sequence[Found]) -> Remedy:
+    edits = [edit for found in group if found.problem.remedy for edit in found.problem.remedy.edits]
+    return Remedy((SaferStep(apply_edits(step.statement.sql, edits), is_original=True),))

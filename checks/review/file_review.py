@@ -1,0 +1,132 @@
+"""Runs the rules over one migration as it plays, and turns their problems into findings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from checks.core.impact import Step
+from checks.core.report import Accepted, Category, Coverage, FileReport, Finding, Report, Severity, StatementImpact
+from checks.core.text import SourceText, fold
+from checks.review.advice import advise
+from checks.review.faults import guarded, internal_error
+from checks.review.found import Found
+from checks.review.grading import Grader
+from checks.review.ignores import apply_ignores
+from checks.rules.common.reading import UNREAD
+from checks.rules.definition import Context, Problem, Rule
+from checks.sources.migration import Fault, History, Migration
+from checks.sources.replay import Replay
+
+_TRANSACTION_CONTROL = ("BEGIN", "START", "COMMIT", "END")
+_SQL_SHOWN = 200
+
+
+class FileReview:
+    def __init__(self, path: str, history: History, grader: Grader, faults: Sequence[Fault]) -> None:
+        self._path, self._history, self._grader = path, history, grader
+        self._source: SourceText | None = None
+        self._was_played = False
+        self._is_unreviewed = any(fault.rule.category is Category.UNREAD for fault in faults)
+        self._steps: list[Step] = []
+        self._unread: dict[tuple[int, int, str], Step | None] = {}
+        self._impacts: list[StatementImpact] = []
+        self._found: list[Found] = []
+        self._crash: Finding | None = None
+        self._step_rules: list[tuple[Rule, Context]] = []
+        for fault in faults:
+            self._add(fault.rule, fault.problem, (fault.line, fault.line))
+
+    def judge(self, migration: Migration, replay: Replay) -> None:
+        self._was_played = True
+        schema = replay.engine.schema
+        rules = [(rule, Context(replay.target, schema, options)) for rule, options in self._grader.rules]
+        self._step_rules = [(rule, context) for rule, context in rules if rule.check_step]
+        replay.observer = self
+        with guarded(self._path, lambda error: self._on_crash(error, replay)):
+            self._source = migration.source
+            migration.play(replay)
+            for rule, context in rules:
+                if rule.check_file:
+                    self._add_all(rule, rule.check_file(self._steps, context), None)
+            self._report_unread()
+            for rule, problem in self._grader.size_warnings():
+                self._add(rule, problem, (1, 1))
+            for rule, problem, line in apply_ignores(self._found, migration, replay, self._grader, self._coverage):
+                self._add(rule, problem, (line, line))
+            advise([found for found in self._found if found.accepted_because is None], migration, replay)
+        replay.observer = None
+
+    def on_step(self, step: Step) -> None:
+        self._steps.append(step)
+        if step.unread:
+            self._unread[*step.statement.lines, step.unread] = step
+        kinds = {type(operation) for operation in step.operations}
+        for rule, context in self._step_rules:
+            if rule.check_step and (not rule.on or any(issubclass(kind, rule.on) for kind in kinds)):
+                self._add_all(rule, rule.check_step(step, context), step)
+        line, sql = step.statement.lines[0], fold(step.statement.sql[:_SQL_SHOWN])
+        self._impacts += [
+            StatementImpact(line, sql, effect.table.label, effect.table.is_new, effect.lock, effect.work, effect.blocks)
+            for effect in step.effects
+        ]
+
+    def on_unread(self, line: int, end_line: int, cause: str) -> None:
+        self._unread[line, end_line, cause] = None
+
+    def _on_crash(self, error: Exception, replay: Replay) -> None:
+        replay.engine.lose_track()
+        self._crash = internal_error(self._path, self._steps[-1].statement.lines[0] if self._steps else 1, error)
+
+    def _add_all(self, rule: Rule, problems: Iterable[Problem], step: Step | None) -> None:
+        for problem in problems:
+            site = problem.step or step
+            self._add(rule, problem._replace(step=site), site.statement.lines if site else (1, 1))
+
+    def _add(self, rule: Rule, problem: Problem, lines: tuple[int, int]) -> None:
+        if self._grader.is_on(rule):
+            self._found.append(Found(rule, self._grader.grade(rule, problem), *lines))
+
+    def _report_unread(self) -> None:
+        is_total = self._coverage is Coverage.NONE
+        headline = "Nothing in this file could be read." if is_total else "This was not understood, so not judged."
+        for (line, end_line, cause), step in self._unread.items():
+            detail = f"Cause: {cause.rstrip('.')}."
+            problem = Problem(headline, detail, severity=Severity.ERROR if is_total else None, step=step)
+            self._add(UNREAD, problem, (line, end_line))
+
+    @property
+    def _coverage(self) -> Coverage:
+        if not (self._unread or self._crash or self._is_unreviewed):
+            return Coverage.FULL
+        understood = (step.statement.sql for step in self._steps if not step.unread)
+        is_partial = any(not sql[:6].upper().startswith(_TRANSACTION_CONTROL) for sql in understood)
+        return Coverage.PARTIAL if is_partial else Coverage.NONE
+
+    def add_to(self, report: Report) -> None:
+        history = self._history
+        if self._was_played or self._is_unreviewed:
+            assumptions = tuple(dict.fromkeys(each for step in self._steps for each in step.assumptions))
+            report.files.append(
+                FileReport(
+                    self._path,
+                    history.target,
+                    history.runner,
+                    self._coverage,
+                    self._source,
+                    tuple(self._impacts),
+                    assumptions,
+                )
+            )
+        seen = set()
+        for found in sorted(self._found, key=lambda found: (found.line, found.severity.rank)):
+            finding = found.finding(self._path, self._grader)
+            # A loop, or both sides of an unknown condition, can send one statement twice.
+            if (key := (finding.rule, finding.line, finding.message, finding.subject)) in seen:
+                continue
+            seen.add(key)
+            if found.accepted_because is None:
+                report.findings.append(finding)
+            else:
+                report.accepted.append(Accepted(finding._replace(blocks_merge=False), found.accepted_because))
+        if self._crash:
+            report.findings.append(self._crash)

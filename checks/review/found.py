@@ -1,0 +1,46 @@
+"""A problem on its way to becoming a finding."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from checks.core.report import Finding, Severity
+from checks.core.text import fold
+from checks.review.grading import Grader
+from checks.rules.definition import Problem, Rule
+from checks.sources.migration import Advice
+
+_SUBJECT_LENGTH = 4000
+
+
+@dataclass(slots=True, eq=False)
+class Found:
+    rule: Rule
+    problem: Problem
+    line: int
+    end_line: int
+    advice: Advice = field(default=Advice())
+    accepted_because: str | None = None
+
+    @property
+    def severity(self) -> Severity:
+        return self.problem.severity or self.rule.severity
+
+    def finding(self, path: str, grader: Grader) -> Finding:
+        step = self.problem.step
+        return Finding(
+            self.rule.name,
+            self.rule.category,
+            self.severity,
+            path,
+            self.line,
+            self.end_line,
+            self.problem.headline,
+            self.problem.detail,
+            self.advice.fix,
+            self.advice.plan,
+            self.advice.language,
+            subject=fold(step.statement.sql[:_SUBJECT_LENGTH]) if step else "",
+            blocks_merge=grader.blocks_merge(self.severity),
+            can_be_ignored=self.rule.name not in grader.settings.never_ignore,
+        )

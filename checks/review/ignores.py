@@ -1,0 +1,118 @@
+"""Comments that accept a finding: ours, and Squawk's."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from checks.core.report import Coverage
+from checks.core.text import code, fold, nearest
+from checks.review.found import Found
+from checks.review.grading import Grader
+from checks.rules.catalog import all_rules, find_rule
+from checks.rules.common.reading import INVALID_IGNORE, STALE_IGNORE
+from checks.rules.definition import Problem, Rule
+from checks.sources.migration import Comment, Migration
+from checks.sources.replay import Replay
+
+_OURS = re.compile(r"migration-review\s*:\s*(.*)", re.DOTALL)
+_SQUAWK = re.compile(r"squawk-ignore(-file)?(?![\w-])(.*)", re.DOTALL)
+_REASON_MARK = re.compile(r"(?:^|\s)(?:--|–|—)")
+_SQUAWK_ALIASES = {
+    "prefer-timestamptz": "prefer-timestamp-tz",
+    "require-timeout-settings": "require-lock-timeout",
+}
+_FORM = "Write `migration-review: ignore RULE -- reason`."
+
+Complaint = tuple[Rule, Problem, int]
+
+
+class _Ignore(NamedTuple):
+    line: int
+    code_line: int  # the line of code that it is on, or the next one
+    names: list[str]
+    reason: str
+
+    def covers(self, found: Found) -> bool:
+        step = found.problem.step
+        if step is None and found.rule.name != "unread":
+            return True  # a finding about the file as a whole
+        outer_line = step.statement.outermost.lines[0] if step else None
+        return found.line <= self.code_line <= found.end_line or self.code_line == outer_line
+
+
+def apply_ignores(
+    problems: Sequence[Found], migration: Migration, replay: Replay, grader: Grader, coverage: Coverage
+) -> list[Complaint]:
+    """Mark the accepted problems, and return what is wrong with the comments."""
+    text = migration.source.text if migration.source else ""
+    if "migration-review" not in text and "squawk-ignore" not in text:
+        return []
+    comments = list(migration.comments(replay))
+    code_lines = _code_lines(text.split("\n"), comments)
+    complaints: list[Complaint] = []
+    for comment in comments:
+        body = comment.text.strip(" \t\n*-#")
+        if ours := _OURS.match(body):
+            ignore = _parse(comment.line, code_lines[comment.line], ours[1])
+            complaints += _apply_ours(ignore, problems, grader, coverage)
+        elif squawk := _SQUAWK.match(body):
+            ignore = _parse(comment.line, code_lines[comment.line], squawk[2])
+            _apply_squawk(ignore, problems, grader, whole_file=bool(squawk[1]))
+    return complaints
+
+
+def _parse(line: int, code_line: int, text: str) -> _Ignore:
+    names, *reason = _REASON_MARK.split(text, maxsplit=1)
+    return _Ignore(line, code_line, names.replace(",", " ").split(), fold("".join(reason)))
+
+
+def _code_lines(lines: Sequence[str], comments: Sequence[Comment]) -> dict[int, int]:
+    """For each line, the first line from it on that holds code."""
+    without_code = {number for number, line in enumerate(lines, 1) if not line.strip()}
+    for comment in comments:
+        first, last = lines[comment.line - 1].strip(), lines[comment.end_line - 1].strip()
+        without_code.update(range(comment.line + 1, comment.end_line))
+        is_one_line = comment.line == comment.end_line
+        if first.startswith(("--", "#")) or (first.startswith("/*") and (not is_one_line or last.endswith("*/"))):
+            without_code.add(comment.line)
+        if not is_one_line and last.endswith("*/"):
+            without_code.add(comment.end_line)
+    following, result = len(lines) + 1, {}
+    for number in range(len(lines), 0, -1):
+        following = result[number] = following if number in without_code else number
+    return result
+
+
+def _apply_ours(ignore: _Ignore, problems: Sequence[Found], grader: Grader, coverage: Coverage) -> Iterator[Complaint]:
+    def invalid(cause: str) -> Complaint:
+        return INVALID_IGNORE, Problem("This ignore comment has no effect.", cause), ignore.line
+
+    if ignore.names[:1] != ["ignore"] or len(ignore.names) < 2:
+        yield invalid(f"It names no rule. {_FORM}")
+        return
+    if not ignore.reason:
+        yield invalid(f"It gives no reason. {_FORM}")
+        return
+    for name in ignore.names[1:]:
+        covered = [found for found in problems if found.rule.name == name and ignore.covers(found)]
+        if (rule := find_rule(name)) is None:
+            suggestion = nearest(name, [rule.name for rule in all_rules()])
+            yield invalid(f"There is no rule {code(name)}. Did you mean {code(suggestion)}?")
+        elif name in grader.settings.never_ignore:
+            yield invalid(f"The config lists {code(name)} under `never-ignore`.")
+        elif covered:
+            for found in covered:
+                found.accepted_because = ignore.reason
+        elif coverage is Coverage.FULL and grader.is_on(rule):
+            problem = Problem(f"{code(name)} finds nothing here.", "Remove it from this ignore comment.")
+            yield STALE_IGNORE, problem, ignore.line
+
+
+def _apply_squawk(ignore: _Ignore, problems: Sequence[Found], grader: Grader, *, whole_file: bool) -> None:
+    names = {_SQUAWK_ALIASES.get(name, name) for name in ignore.names}
+    for found in problems:
+        corresponds = names.intersection(found.rule.squawk) or (whole_file and not names and found.rule.squawk)
+        if corresponds and (whole_file or ignore.covers(found)) and found.rule.name not in grader.settings.never_ignore:
+            found.accepted_because = ignore.reason or "a squawk-ignore comment"

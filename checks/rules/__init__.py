@@ -1,0 +1,1 @@
+"""One definition per rule: it feeds the check, `explain` and the docs."""

@@ -1,0 +1,1 @@
+"""Team standards: off until a preset or the config chooses them."""

@@ -1,0 +1,1 @@
+"""Finding, decoding, ordering and replaying migrations."""

@@ -1,0 +1,1 @@
+"""Reads Alembic scripts without running them."""

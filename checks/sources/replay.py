@@ -1,0 +1,52 @@
+"""The connection that a migration plays its statements into."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from checks.core.engine import Engine
+from checks.core.impact import Step
+from checks.core.statement import Statement
+from checks.core.target import Dialect, Target
+
+
+class Observer(Protocol):
+    def on_step(self, step: Step) -> None: ...
+
+    def on_unread(self, line: int, end_line: int, cause: str) -> None: ...
+
+
+def new_engine(target: Target) -> Engine:
+    # Each parser is slow to import, so only the one in use is.
+    if target.dialect is Dialect.POSTGRES:
+        from checks.postgres.engine import PostgresEngine
+
+        return PostgresEngine(target)
+    from checks.mysql.engine import MysqlEngine
+
+    return MysqlEngine(target)
+
+
+class Replay:
+    """Lives for a whole history. It has an observer only while a migration is being judged."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.engine = new_engine(target)
+        self.observer: Observer | None = None
+        self.opens_change = False  # this migration is the first of its change: nothing carries over into it
+
+    @property
+    def judged(self) -> bool:
+        return self.observer is not None
+
+    def execute(self, statement: Statement) -> None:
+        for step in self.engine.execute(statement, judged=self.judged):
+            if self.observer:
+                self.observer.on_step(step)
+
+    def unread(self, line: int, end_line: int, cause: str) -> None:
+        """Report lines that may reach the database in a way we cannot tell. `cause` is a clause."""
+        self.engine.lose_track()
+        if self.observer:
+            self.observer.on_unread(line, end_line, cause)

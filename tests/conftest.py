@@ -1,0 +1,40 @@
+import os
+from contextlib import ExitStack
+from functools import cache
+
+import pytest
+
+from tests.support.servers import Mysql, start_mariadb, start_postgres
+
+
+@pytest.fixture(scope="session")
+def postgres_of():
+    """Gives the server of a major version, started on first use."""
+    with ExitStack() as servers:
+        yield cache(lambda major: servers.enter_context(start_postgres(major)))
+
+
+@pytest.fixture(scope="session")
+def postgres(postgres_of):
+    return postgres_of(16)
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    with start_mariadb() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mysql_family(request):
+    """The throwaway server at TEST_MYSQL_URL when there is one, and MariaDB otherwise."""
+    url = os.environ.get("TEST_MYSQL_URL")
+    return Mysql.at(url) if url else request.getfixturevalue("mariadb")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"NO_SKIPS is set, but: {report.longrepr}"
+    return report

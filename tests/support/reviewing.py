@@ -1,0 +1,44 @@
+"""Reviews small histories held in memory."""
+
+import json
+from pathlib import Path
+
+from checks.config.settings import Config, Settings
+from checks.core.report import Category, Coverage, Severity
+from checks.core.target import Dialect
+from checks.core.tree import MemoryTree
+from checks.review import review
+from checks.review.faults import INTERNAL_ERROR
+
+CHANGE = "migrations/0002_change.sql"
+
+
+def review_files(files, changed, dialect=None, version=None, **settings):
+    chosen = Settings(dialect=dialect and Dialect(dialect), server_version=version, **settings)
+    report = review(MemoryTree(files), changed, Config(chosen))
+    assert not [finding.message for finding in report.findings if finding.rule == INTERNAL_ERROR]
+    return report
+
+
+def review_sql(migration, history="", dialect="postgres", version=None, **settings):
+    files = {"migrations/0001_base.sql": history, CHANGE: migration}
+    return review_files(files, [CHANGE], dialect, version, **settings)
+
+
+def rule_names(report):
+    return [finding.rule for finding in report.findings]
+
+
+def verdict(report):
+    """As the labelled cases put it: fails, blocks, online or unread."""
+    errors = {finding.category for finding in report.findings if finding.severity is Severity.ERROR}
+    if Category.FAILURE in errors:
+        return "fails"
+    if Category.BLOCKING in errors:
+        return "blocks"
+    return "online" if all(file.coverage is Coverage.FULL for file in report.files) else "unread"
+
+
+def labelled_cases(name):
+    lines = (Path(__file__).parents[1] / "cases" / f"{name}.jsonl").read_text(encoding="utf-8").splitlines()
+    return [json.loads(line) for line in lines]
