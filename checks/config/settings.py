@@ -10,12 +10,16 @@ from checks.config.sizes import TableSizes
 from checks.core.report import Severity
 from checks.core.target import Dialect
 from checks.rules.definition import Options
+from checks.rules.presets import PRESETS
 
 
 class RuleChoice(NamedTuple):
     enabled: bool = True
     severity: Severity | None = None
     options: Options = MappingProxyType({})
+
+    def updated(self, later: RuleChoice) -> RuleChoice:
+        return RuleChoice(later.enabled, later.severity or self.severity, {**self.options, **later.options})
 
 
 class Settings(NamedTuple):
@@ -28,11 +32,25 @@ class Settings(NamedTuple):
     baseline: str | None = None  # path of a schema dump that comes before the first migration
     placeholders: Mapping[str, str] = MappingProxyType({})  # values for ${name} and {{ name }}
     fail_on: Severity | None = Severity.ERROR  # None: never block
-    rules: Mapping[str, RuleChoice] = MappingProxyType({})  # with the presets already merged in
+    presets: tuple[str, ...] = ()
+    rules: Mapping[str, RuleChoice] = MappingProxyType({})
     never_ignore: frozenset[str] = frozenset()
     sizes: TableSizes | None = None
     small_table_rows: int = 10_000
     sizes_max_age_days: int = 90
+
+    def on_server(self, dialect: Dialect | None, version: str | None) -> Settings:
+        """With another dialect or version. A version that was set for a different dialect no longer holds."""
+        kept = None if dialect and self.dialect not in (None, dialect) else self.server_version
+        return self._replace(dialect=dialect or self.dialect, server_version=version or kept)
+
+    def rule_choices(self, dialect: Dialect) -> dict[str, RuleChoice]:
+        """The presets for this dialect, in order, and then the team's own choices."""
+        choices: dict[str, RuleChoice] = {}
+        for preset in (PRESETS[name] for name in self.presets):
+            if dialect in preset.dialects:
+                choices |= {name: RuleChoice(True, *choice) for name, choice in preset.rules.items()}
+        return choices | {name: choices.get(name, RuleChoice()).updated(own) for name, own in self.rules.items()}
 
 
 class Config(NamedTuple):
@@ -44,3 +62,13 @@ class Config(NamedTuple):
         """The settings of the deepest configured folder that is or holds the path."""
         holders = [folder for folder in self.folders if not folder or f"{path}/".startswith(f"{folder}/")]
         return self.folders[max(holders, key=len)] if holders else self.defaults
+
+    def with_flags(self, dialect: Dialect | None, version: str | None, transaction: bool | None) -> Config:
+        """What the command line says wins in every folder."""
+
+        def flagged(settings: Settings) -> Settings:
+            settings = settings.on_server(dialect, version)
+            return settings if transaction is None else settings._replace(transaction=transaction)
+
+        folders = {folder: flagged(settings) for folder, settings in self.folders.items()}
+        return self._replace(defaults=flagged(self.defaults), folders=folders)

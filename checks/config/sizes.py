@@ -10,6 +10,8 @@ from checks.core.target import Dialect
 from checks.core.text import counted
 from checks.schema.model import Table
 
+SIZES_FILE = ".migration-review-sizes.toml"
+
 
 class TableSize(NamedTuple):
     rows: int
@@ -30,3 +32,7 @@ class TableSizes(NamedTuple):
 
     def of(self, table: Table) -> TableSize | None:
         return self.tables.get((table.namespace or self.default_namespace, table.name))
+
+    def fits(self, dialect: Dialect) -> bool:
+        """In a repository with several engines, sizes from one say nothing of another."""
+        return (dialect is Dialect.POSTGRES) == (self.dialect is Dialect.POSTGRES)

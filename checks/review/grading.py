@@ -22,8 +22,10 @@ class Grader:
         self._today = today
         self._has_warned_of_age = False
         dialect = history.target.dialect
+        self._choices = self.settings.rule_choices(dialect)
+        self._sizes = self.settings.sizes if self.settings.sizes and self.settings.sizes.fits(dialect) else None
         rules = {rule.name: rule for rule in safety_rules(dialect)}
-        for name in self.settings.rules.keys() - rules.keys():
+        for name in self._choices.keys() - rules.keys():
             if (rule := find_rule(name)) and dialect in rule.dialects:
                 rules[name] = rule
         self.rules: list[tuple[Rule, Options]] = [
@@ -33,7 +35,7 @@ class Grader:
         ]
 
     def _choice(self, rule: Rule) -> RuleChoice:
-        return self.settings.rules.get(rule.name, _DEFAULT)
+        return self._choices.get(rule.name, _DEFAULT)
 
     def is_on(self, rule: Rule) -> bool:
         return self._choice(rule).enabled
@@ -44,7 +46,7 @@ class Grader:
     def grade(self, rule: Rule, problem: Problem) -> Problem:
         """The problem with its final severity, and with the size of its tables where that is known."""
         severity = self._choice(rule).severity or problem.severity or rule.severity
-        sizes = self.settings.sizes
+        sizes = self._sizes
         if not sizes or not problem.tables:
             return problem._replace(severity=severity)
         found = {table.label: sizes.of(table) for table in problem.tables if not table.is_new}
@@ -61,7 +63,7 @@ class Grader:
 
     def size_warnings(self) -> Iterator[tuple[Rule, Problem]]:
         """Once for a history."""
-        sizes = self.settings.sizes
+        sizes = self._sizes
         if not sizes or self._has_warned_of_age:
             return
         self._has_warned_of_age = True

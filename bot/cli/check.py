@@ -1,0 +1,55 @@
+"""`migration-review check`."""
+
+from __future__ import annotations
+
+import gc
+import sys
+from argparse import Namespace
+from importlib import import_module
+
+from bot.cli.errors import CommandError
+from bot.cli.progress import progress_bar
+from bot.cli.scope import Scope, path_scopes
+from checks.core.report import Accepted, Report
+from checks.core.target import Dialect
+from checks.review import review_change
+
+
+def run(options: Namespace) -> int:
+    # A short run that keeps most of what it builds: collecting would cost time and free little.
+    gc.set_threshold(200_000)
+    if options.fix and "-" in options.paths:
+        raise CommandError("--fix writes to files, so it cannot be used with standard input")
+    dialect = Dialect(options.dialect) if options.dialect else None
+    report = Report()
+    for scope in _scopes(options):
+        config = scope.config.with_flags(dialect, options.server_version, options.transaction)
+        with progress_bar() as progress:
+            part = review_change(scope.change, config, progress=progress)
+        if options.fix:
+            from bot.cli.fix import fix_files
+
+            part = fix_files(scope._replace(config=config), part)
+        _add(report, part, scope)
+    sys.stdout.write(import_module(f"bot.cli.formats.{options.format}").render(report))
+    return int(report.blocks_merge)
+
+
+def _scopes(options: Namespace) -> list[Scope]:
+    if options.paths and not options.base:
+        return path_scopes(options.paths, options.config)
+    from bot.cli.branch import branch_scope
+
+    return [branch_scope(options.base, options.paths, options.config)]
+
+
+def _add(report: Report, part: Report, scope: Scope) -> None:
+    """Add a part under the paths that the user knows, but no file twice."""
+    seen = {file.path for file in report.files}
+    paths = {each.path for each in (*part.files, *part.findings, *(accepted.finding for accepted in part.accepted))}
+    shown = {path: name for path in paths if (name := scope.shown(path)) not in seen}
+    report.files += [file._replace(path=shown[file.path]) for file in part.files if file.path in shown]
+    report.findings += [each._replace(path=shown[each.path]) for each in part.findings if each.path in shown]
+    report.accepted += [
+        Accepted(each._replace(path=shown[each.path]), reason) for each, reason in part.accepted if each.path in shown
+    ]

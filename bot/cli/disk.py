@@ -1,0 +1,74 @@
+"""Local files as a Tree."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
+
+from checks.core.tree import UnreadableFileError, index_folders, join, refuse_if_too_large
+
+_NOT_THE_PROJECTS = frozenset({".git/", ".hg/", ".svn/", ".tox/", "node_modules/", "__pycache__/"})
+
+
+class DiskTree:
+    """Lists a folder only when asked. Given `tracked` paths, it shows those alone and follows no link, as GitHub."""
+
+    def __init__(self, root: Path, tracked: Iterable[str] | None = None) -> None:
+        self.root = root
+        self._is_tracked = tracked is not None
+        self._folders: dict[str, set[str]] = index_folders(tracked or ())
+
+    def entries(self, folder: str) -> Collection[str]:
+        if folder not in self._folders and not self._is_tracked:
+            try:
+                with os.scandir(self.root / folder) as listed:
+                    self._folders[folder] = {each.name + "/" * each.is_dir() for each in listed}
+            except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError):
+                return ()
+        return self._folders.get(folder, ())
+
+    def read(self, path: str) -> bytes:
+        file = self.root / path
+        try:
+            status = file.stat(follow_symlinks=not self._is_tracked)
+            if not stat.S_ISREG(status.st_mode):
+                raise UnreadableFileError(f"it is {'a link' if stat.S_ISLNK(status.st_mode) else 'not a plain file'}")
+            refuse_if_too_large(status.st_size)
+            return file.read_bytes()
+        except OSError as error:
+            raise UnreadableFileError(f"it cannot be opened: {error.strerror}") from error
+
+    def prefetch(self, paths: Iterable[str]) -> None:
+        pass
+
+    def project_files(self, folder: str) -> Iterator[str]:
+        """Every file under the folder, without installed dependencies and linked folders."""
+        for name in sorted(self.entries(folder)):
+            path = join(folder, name.rstrip("/"))
+            if not name.endswith("/"):
+                yield path
+            elif name not in _NOT_THE_PROJECTS and not (self.root / path).is_symlink():
+                inside = self.entries(path)
+                if not inside:
+                    os.scandir(self.root / path).close()  # raises for a folder that we may not read
+                if "pyvenv.cfg" not in inside:
+                    yield from self.project_files(path)
+
+
+class OverlaidTree:
+    """A tree with some files held in memory: standard input, or fixes that are not written yet."""
+
+    def __init__(self, under: DiskTree, files: Mapping[str, bytes]) -> None:
+        self._under, self._files = under, files
+
+    def entries(self, folder: str) -> Collection[str]:
+        listed = self._under.entries(folder)
+        return listed if folder else {*listed, *(path for path in self._files if "/" not in path)}
+
+    def read(self, path: str) -> bytes:
+        return self._files[path] if path in self._files else self._under.read(path)
+
+    def prefetch(self, paths: Iterable[str]) -> None:
+        pass

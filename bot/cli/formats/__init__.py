@@ -1,0 +1,1 @@
+"""One module for each `--format`, with a `render(report)` that returns the whole output."""

@@ -1,0 +1,100 @@
+"""Parses the command line. Each command is imported only when it runs, so that `check` starts quickly."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from bot import __version__
+from bot.cli.errors import CommandError
+from checks.config.errors import ConfigError
+from checks.config.sizes import SIZES_FILE
+from checks.core.target import Dialect, parse_version
+
+FORMATS = ("text", "json", "markdown", "github", "sarif")
+_COULD_NOT_RUN = 2
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    try:
+        status: int = import_module(f"bot.cli.{options.command}").run(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes once more on the way out, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _COULD_NOT_RUN
+    except (CommandError, ConfigError, OSError) as error:
+        print(f"migration-review: error: {error}", file=sys.stderr)
+        return _COULD_NOT_RUN
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except Exception:
+        # Python's own status for a crash is 1, which here would mean "something blocks".
+        sys.excepthook(*sys.exc_info())
+        return _COULD_NOT_RUN
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="migration-review",
+        description="Works out what SQL and Alembic migrations will do to a live PostgreSQL, MySQL or MariaDB server.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog)
+
+    _add_check_options(
+        command("check", "review migrations", "Exit status: 0 nothing blocks, 1 something blocks, 2 could not check.")
+    )
+    command("explain", "say why a rule exists, or list the rules").add_argument("rule", nargs="?", metavar="RULE")
+    snapshot = command("snapshot", "record a database's table sizes, reading only its catalog")
+    snapshot.add_argument("url", metavar="DATABASE_URL", help="postgresql://, mysql:// or mariadb://")
+    snapshot.add_argument(
+        "-o", "--output", default=SIZES_FILE, metavar="FILE", help="- for standard output (default: %(default)s)"
+    )
+    command(
+        "serve",
+        "run the GitHub App",
+        "Environment: APP_ID, PRIVATE_KEY or PRIVATE_KEY_PATH, WEBHOOK_SECRET, GITHUB_API_URL, HOST, PORT, DATA_DIR, "
+        "DATABASE_URL. Without credentials it prints a link to a set-up page.",
+    )
+    return parser
+
+
+def _add_check_options(check: argparse.ArgumentParser) -> None:
+    check.add_argument(
+        "paths",
+        nargs="*",
+        metavar="PATH",
+        help="files are one change; a folder is every migration in it; - is standard input; "
+        "with none, what this branch adds to --base",
+    )
+    check.add_argument("--base", metavar="REF", help="the branch to compare with (default: the default branch)")
+    check.add_argument("--dialect", choices=[dialect.value for dialect in Dialect])
+    check.add_argument("--server-version", type=_version, metavar="V", help="such as 16, 8.0.36 or 10.11")
+    check.add_argument(
+        "--transaction", action=argparse.BooleanOptionalAction, help="whether the runner wraps each file in one"
+    )
+    check.add_argument("--config", metavar="FILE", help="read this instead of the repository's config")
+    check.add_argument("--fix", action="store_true", help="write the fixes into the files, then report what is left")
+    check.add_argument("--format", choices=FORMATS, default="text")
+
+
+def _version(text: str) -> str:
+    try:
+        parse_version(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+    return text
