@@ -18,3 +18,7 @@ def find_histories(change: Change, config: Config) -> list[History]:
         target = Target.of(settings.dialect, settings.server_version)
         histories.append(History(folder, "plain", target, settings, migrations))
     return histories
+
+
+def could_be_migration(path: str, config: Config) -> bool:
+    return path.lower().endswith((".sql", ".py"))

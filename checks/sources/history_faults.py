@@ -1,0 +1,46 @@
+"""Warnings about what a change does to migrations that are already on the base branch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from checks.core.decoding import read_text
+from checks.core.text import code
+from checks.core.tree import Tree, UnreadableFileError, is_file
+from checks.rules.common.history import MIGRATION_EDITED, MIGRATION_REMOVED
+from checks.rules.definition import Problem
+from checks.sources.migration import Change, Fault
+
+
+def edit_faults(change: Change, migration_paths: Iterable[str], removed_paths: Iterable[str]) -> list[Fault]:
+    """`migration_paths` may hold the whole history; `removed_paths` are the removed files that belonged to it."""
+    base = change.base
+    if base is None:
+        return []
+    changed = set(change.paths)
+    edited = [path for path in migration_paths if path in changed and is_file(base, path)]
+    before = change.merge_base or base
+    before.prefetch(edited)
+    faults = []
+    for path in edited:
+        if line := _first_changed_line(before if is_file(before, path) else base, change.tree, path):
+            detail = "Databases that have run it will not run it again. Restore it, and add a new migration."
+            problem = Problem("This migration is already on the base branch, and the change edits it.", detail)
+            faults.append(Fault(MIGRATION_EDITED, path, line, problem))
+    for path in removed_paths:
+        if is_file(base, path):
+            headline = f"{code(path)} is already on the base branch, and the change removes or renames it."
+            detail = "Databases that have run it will differ from new ones. Restore it, and undo it in a new migration."
+            faults.append(Fault(MIGRATION_REMOVED, path, 1, Problem(headline, detail)))
+    return faults
+
+
+def _first_changed_line(before: Tree, after: Tree, path: str) -> int | None:
+    try:
+        old, new = (read_text(tree, path).text.rstrip().split("\n") for tree in (before, after))
+    except UnreadableFileError:
+        return 1
+    if old == new:
+        return None
+    pairs = enumerate(zip(old, new, strict=False), 1)
+    return next((line for line, (was, now) in pairs if was != now), min(len(old) + 1, len(new)))
