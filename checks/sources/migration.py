@@ -85,6 +85,7 @@ class Change(NamedTuple):
     base: Tree | None = None  # the branch that it will merge into, as it is now
     removed: Collection[str] = ()  # including the old path of a renamed file
     merge_base: Tree | None = None  # where it left that branch; None when that is not known
+    folders: Collection[str] = ()  # those that the user named, which hold migrations whatever they are called
 
 
 Progress = Callable[[int, int], None]  # files done, files in all

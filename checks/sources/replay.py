@@ -35,6 +35,7 @@ class Replay:
         self.engine = new_engine(target)
         self.observer: Observer | None = None
         self.opens_change = False  # this migration is the first of its change: nothing carries over into it
+        self.spellings: dict[str, str] = {}  # the placeholder that each stand-in name was written as
 
     @property
     def judged(self) -> bool:
@@ -50,3 +51,9 @@ class Replay:
         self.engine.lose_track()
         if self.observer:
             self.observer.on_unread(line, end_line, cause)
+
+    def as_written(self, text: str) -> str:
+        """Text from an engine or a rule, with the author's placeholders back in it."""
+        for stand_in, placeholder in self.spellings.items():
+            text = text.replace(stand_in, placeholder)
+        return text
