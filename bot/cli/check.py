@@ -46,7 +46,8 @@ def _scopes(options: Namespace) -> list[Scope]:
 def _add(report: Report, part: Report, scope: Scope) -> None:
     """Add a part under the paths that the user knows, but no file twice."""
     seen = {file.path for file in report.files}
-    paths = {each.path for each in (*part.files, *part.findings, *(accepted.finding for accepted in part.accepted))}
+    findings = [*part.findings, *(accepted.finding for accepted in part.accepted)]
+    paths = {file.path for file in part.files} | {finding.path for finding in findings}
     shown = {path: name for path in paths if (name := scope.shown(path)) not in seen}
     report.files += [file._replace(path=shown[file.path]) for file in part.files if file.path in shown]
     report.findings += [each._replace(path=shown[each.path]) for each in part.findings if each.path in shown]

@@ -45,7 +45,7 @@ def parse_sizes(tree: Tree, path: str) -> TableSizes:
     if (version := top.version("server-version")) is None:
         raise top.error("server-version", "this key is required")
     namespaces = top.table("tables")
-    tables = {}
+    tables: dict[tuple[str, str], TableSize] = {}
     for namespace in namespaces.values:
         entries = namespaces.table(namespace)
         tables |= {(namespace, name): _size(entries.table(name)) for name in entries.values}

@@ -45,8 +45,9 @@ class FileReview:
         with guarded(self._path, lambda error: self._on_crash(error, replay)):
             self._source = migration.source
             migration.play(replay)
+            kinds = {type(operation) for step in self._steps for operation in step.operations}
             for rule, context in rules:
-                if rule.check_file:
+                if rule.check_file and rule.concerns(kinds):
                     self._add_all(rule, rule.check_file(self._steps, context), None)
             self._report_unread()
             for rule, problem in self._grader.size_warnings():
@@ -62,7 +63,7 @@ class FileReview:
             self._unread[*step.statement.lines, step.unread] = step
         kinds = {type(operation) for operation in step.operations}
         for rule, context in self._step_rules:
-            if rule.check_step and (not rule.on or any(issubclass(kind, rule.on) for kind in kinds)):
+            if rule.check_step and rule.concerns(kinds):
                 self._add_all(rule, rule.check_step(step, context), step)
         line, sql = step.statement.lines[0], fold(step.statement.sql[:_SQL_SHOWN])
         self._impacts += [

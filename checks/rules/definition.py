@@ -61,9 +61,12 @@ class Rule(NamedTuple):
     dialects: frozenset[Dialect] = ALL_DIALECTS
     options: Options = MappingProxyType({})  # defaults, by their name in the config
     squawk: tuple[str, ...] = ()  # Squawk's rules whose ignore comments cover this one
-    on: tuple[type[Operation], ...] = ()  # skip steps that have none of these
+    on: tuple[type[Operation], ...] = ()  # skip steps, or files, that have none of these
     check_step: Callable[[Any, Context], Iterable[Problem]] | None = None
     check_file: Callable[[Sequence[Any], Context], Iterable[Problem]] | None = None
+
+    def concerns(self, kinds: Iterable[type[Operation]]) -> bool:
+        return not self.on or any(issubclass(kind, self.on) for kind in kinds)
 
 
 class _Required(TypedDict):

@@ -121,6 +121,10 @@ class Schema(ABC):
     def all_tables(self) -> Iterable[Table]:
         """Every table that exists now, without views."""
 
+    def has_relation(self, name: str, namespace: str | None = None) -> bool:
+        """Whether a query can use the name. An engine that keeps views overrides this to count them."""
+        return self.find_table(name, namespace) is not None
+
     def enum_labels(self, name: str, namespace: str | None = None) -> tuple[str, ...] | None:
         """The labels of a named enum type, on servers that have them."""
         return None

@@ -1,0 +1,47 @@
+"""`migration-review explain`."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterator
+
+from bot.cli.errors import CommandError
+from bot.cli.reference import by_category, example_blocks, facts, how_to_accept
+from bot.cli.terminal import paint
+from checks.core.text import nearest
+from checks.rules.catalog import all_rules, find_rule
+from checks.rules.definition import Rule
+
+_WIDEST = 100
+
+
+def run(options: Namespace) -> int:
+    if options.rule is None:
+        print(*_listing(), sep="\n")
+    elif rule := find_rule(options.rule):
+        print(*_explanation(rule), sep="\n\n")
+    else:
+        suggestion = nearest(options.rule, [rule.name for rule in all_rules()])
+        raise CommandError(f"there is no rule {options.rule!r}. Did you mean {suggestion}?")
+    return 0
+
+
+def _listing() -> Iterator[str]:
+    width = max(len(rule.name) for rule in all_rules())
+    for category, rules in by_category().items():
+        yield paint(category, bold=True)
+        yield from (f"  {rule.name:{width}}  {rule.summary}" for rule in rules)
+    yield "\nRun `migration-review explain RULE` for the reason and an example."
+
+
+def _explanation(rule: Rule) -> Iterator[str]:
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    yield f"{paint(rule.name, bold=True)}: {rule.summary}"
+    yield "\n".join(facts(rule))
+    yield textwrap.fill(rule.why, width, break_on_hyphens=False)
+    for block in example_blocks(rule):
+        colour = {"Bad": "red", "Good": "green"}.get(block.kind)
+        yield f"{paint(block.title, colour, bold=True)}\n{textwrap.indent(block.text, '    ')}".rstrip()
+    yield how_to_accept(rule.name)
