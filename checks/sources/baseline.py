@@ -18,4 +18,4 @@ def baseline_migrations(tree: Tree, settings: Settings) -> list[Migration]:
         read_text(tree, settings.baseline)
     except UnreadableFileError as error:
         raise ConfigError(settings.baseline, f"this baseline cannot be read: {error}") from None
-    return [SqlMigration(tree, settings.baseline, False)]
+    return [SqlMigration(tree, settings.baseline, settings._replace(transaction=False), judged=False)]

@@ -14,7 +14,7 @@ def find_histories(change: Change, config: Config) -> list[History]:
     for folder in dict.fromkeys(parent(path) for path in change.paths if path.endswith(".sql")):
         settings = config.for_path(folder)
         names = sorted(name for name in change.tree.entries(folder) if name.endswith(".sql"))
-        migrations = [SqlMigration(change.tree, join(folder, name), settings.transaction) for name in names]
+        migrations = [SqlMigration(change.tree, join(folder, name), settings) for name in names]
         target = Target.of(settings.dialect, settings.server_version)
         histories.append(History(folder, "plain", target, settings, migrations))
     return histories

@@ -2,35 +2,86 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
+from checks.config.settings import Settings
+from checks.core.decoding import read_text
 from checks.core.text import SourceText
-from checks.core.tree import Tree
+from checks.core.tree import Tree, UnreadableFileError, base_name, is_file, join, parent
 from checks.sources.migration import Advice, Comment, Request
 from checks.sources.replay import Replay
+from checks.sources.runners.catalog import PLAIN
+from checks.sources.runners.definition import Runner
+from checks.sources.runners.marks import marked_runner
+from checks.sources.sql.draft import LineCounter
+from checks.sources.sql.script import Script
+
+
+def sidecar_path(path: str, runner: Runner) -> str | None:
+    return join(parent(path), runner.sidecar.format(base_name(path))) if runner.sidecar else None
 
 
 class SqlMigration:
-    def __init__(self, tree: Tree, path: str, transaction: bool | None) -> None:
-        self.path, self._transaction = path, transaction
-        self.source = SourceText(tree.read(path).decode())
+    def __init__(
+        self, tree: Tree, path: str, settings: Settings, runner: Runner = PLAIN, *, judged: bool = True
+    ) -> None:
+        """With `judged` false it is history even when the change touches it, so it goes by another path."""
+        self.path = path if judged else f"<{path}>"
+        self._tree, self._file, self._settings, self._runner = tree, path, settings, runner
+        self._script: Script | None = None
+
+    @cached_property
+    def _content(self) -> SourceText | UnreadableFileError:
+        try:
+            return read_text(self._tree, self._file)
+        except UnreadableFileError as error:
+            return error
+
+    @property
+    def source(self) -> SourceText | None:
+        return self._content if isinstance(self._content, SourceText) else None
 
     def play(self, replay: Replay) -> None:
-        engine = replay.engine
-        statements = engine.split(self.source.text)
-        engine.connect()
-        if engine.fits_one_transaction(statements) if self._transaction is None else self._transaction:
-            engine.begin()
-        for statement in statements:
-            statement.path = self.path
-            replay.execute(statement)
-        engine.commit()
+        source, settings = self._content, self._settings
+        if isinstance(source, UnreadableFileError):
+            replay.unread(1, 1, str(source))
+            return
+        runner = self._runner_of(source.text).with_transaction(settings.transaction)
+        script = Script(source.text, runner, replay.target.dialect, settings.placeholders, self._opts_out())
+        self._script = script if replay.judged else None
+        script.play(replay, self.path)
 
-    def comments(self, replay: Replay) -> Iterable[Comment]:
-        text = self.source.text
-        for start, end in replay.engine.comments(text):
-            line = text.count("\n", 0, start) + 1
-            yield Comment(line, line + text.count("\n", start, end - 1), text[start:end].strip("-#/*\n"))
+    def _runner_of(self, text: str) -> Runner:
+        """Unless the settings name the runner, a file with up and down marks of another is read that one's way."""
+        marked = None if self._settings.runner else marked_runner(text)
+        if marked and marked.name != self._runner.name and (marked.up or self._runner is PLAIN):
+            return marked
+        return self._runner
+
+    def _opts_out(self) -> bool:
+        """Whether something beside the text keeps the file out of a transaction."""
+        if ".autocommit." in base_name(self._file):
+            return True
+        sidecar = sidecar_path(self._file, self._runner)
+        if sidecar is None or not is_file(self._tree, sidecar):
+            return False
+        try:
+            return bool(re.search(self._runner.sidecar_pattern, read_text(self._tree, sidecar).text, re.MULTILINE))
+        except UnreadableFileError:
+            return False
+
+    def comments(self, replay: Replay) -> Iterator[Comment]:
+        if self._script is None:
+            return
+        draft = self._script.draft
+        lines = LineCounter(draft.sql)
+        for start, end in replay.engine.comments(draft.sql):
+            text = self._script.placeholders.restore(draft.text[start:end])
+            yield Comment(lines.at(start), lines.at(end - 1), text.strip("-#/*\n"))
 
     def advise(self, requests: Sequence[Request], replay: Replay) -> Sequence[Advice]:
-        return [Advice(plan="\n".join(f"{step.sql};" for step in request.remedy.steps)) for request in requests]
+        from checks.sources.sql.advice import Adviser
+
+        return Adviser(self._script, replay).advise(requests) if self._script else [Advice() for _ in requests]

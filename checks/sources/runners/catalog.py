@@ -1,0 +1,154 @@
+"""Every runner that we know. docs/runners.md names the source of each fact."""
+
+from __future__ import annotations
+
+from checks.sources.runners.definition import Directive, Order, Place, Runner, Wrap
+
+_ALONE = "with this statement alone in it"
+
+PLAIN = Runner(
+    "plain",
+    "The runner",
+    Order.NATURAL,
+    Wrap.UNLESS_ANY_REFUSES,
+    way_out="run outside a transaction",
+    # What node-pg-migrate, Play, MyBatis, dbdeploy and tern write, and people who have no runner.
+    up=r"(?:--|#)[- \t]*(?:up migration|!ups)\b",
+    down=r"(?:--|#)[- \t]*(?:down migration\b[- \t]*$|!downs\b|//[ \t]*@undo\b|create above / drop below)",
+    versions_are_unique=False,
+)
+
+FLYWAY = Runner(
+    "flyway",
+    "Flyway",
+    Order.DOTTED,
+    Wrap.UNLESS_ALL_REFUSE,
+    way_out="with executeInTransaction=false in a file of the same name plus .conf "
+    "(and set flyway.postgresql.transactional.lock=false, or it waits for Flyway's own lock)",
+    sidecar="{}.conf",
+    sidecar_pattern=r"^[ \t]*executeInTransaction[ \t]*=[ \t]*false",
+    refusing=r"(?:CREATE|DROP)\s+(?:(?:UNIQUE\s+)?INDEX\s+CONCURRENTLY|DATABASE|TABLESPACE|SUBSCRIPTION)\b"
+    r"|ALTER\s+SYSTEM\b|REINDEX\s+(?:VERBOSE\s+)?(?:SCHEMA|DATABASE|SYSTEM)\b|VACUUM\b|DISCARD\s+ALL\b",
+)
+
+GOLANG_MIGRATE = Runner("golang-migrate", "golang-migrate", Order.INTEGER, Wrap.NEVER, _ALONE, one_query=True)
+
+GOOSE = Runner(
+    "goose",
+    "goose",
+    Order.INTEGER,
+    Wrap.ALWAYS,
+    way_out="marked -- +goose NO TRANSACTION",
+    mark="+goose",
+    up=r"--[ \t]*\+goose[ \t]+up[ \t]*$",
+    down=r"--[ \t]*\+goose[ \t]+down[ \t]*$",
+    directive=Directive("-- +goose NO TRANSACTION", Place.ABOVE_HEADER, r"^--[ \t]*\+goose[ \t]+NO TRANSACTION"),
+    fence="-- +goose ",
+)
+
+DBMATE = Runner(
+    "dbmate",
+    "dbmate",
+    Order.TEXT,
+    Wrap.ALWAYS,
+    way_out=f"{_ALONE}, under -- migrate:up transaction:false",
+    mark="migrate:up",
+    up=r"--[ \t]*migrate:up\b",
+    down=r"--[ \t]*migrate:down\b",
+    directive=Directive("transaction:false", Place.IN_HEADER, r"\stransaction:false\b"),
+    one_query=True,
+)
+
+SQL_MIGRATE = Runner(
+    "sql-migrate",
+    "sql-migrate",
+    Order.INTEGER,
+    Wrap.ALWAYS,
+    way_out="under -- +migrate Up notransaction",
+    mark="+migrate",
+    up=r"-- \+migrate +Up\b",
+    down=r"-- \+migrate +Down\b",
+    directive=Directive("notransaction", Place.IN_HEADER, r"\snotransaction\b"),
+    fence="-- +migrate ",
+    versions_are_unique=False,
+)
+
+PRISMA = Runner("prisma", "Prisma", Order.TEXT, Wrap.NEVER, _ALONE, one_query=True, versions_are_unique=False)
+
+DRIZZLE = Runner(
+    "drizzle",
+    "Drizzle",
+    Order.NATURAL,
+    Wrap.ALL_PENDING,
+    way_out="",
+    mark="--> statement-breakpoint",
+    breakpoint="--> statement-breakpoint",
+)
+
+DIESEL = Runner(
+    "diesel",
+    "Diesel",
+    Order.TEXT,
+    Wrap.ALWAYS,
+    way_out=f"{_ALONE}, and run_in_transaction = false in its metadata.toml",
+    sidecar="metadata.toml",
+    sidecar_pattern=r"^[ \t]*run_in_transaction[ \t]*=[ \t]*false",
+    one_query=True,
+)
+
+SQLX = Runner(
+    "sqlx",
+    "sqlx",
+    Order.INTEGER,
+    Wrap.ALWAYS,
+    way_out=f"{_ALONE}, and -- no-transaction as its first line",
+    mark="-- no-transaction",
+    directive=Directive("-- no-transaction", Place.TOP, r"\A-- no-transaction"),
+    one_query=True,
+)
+
+ATLAS = Runner(
+    "atlas",
+    "Atlas",
+    Order.TEXT,
+    Wrap.ALWAYS,
+    way_out="that starts with -- atlas:txmode none and a blank line",
+    mark="atlas:txmode",
+    directive=Directive("-- atlas:txmode none", Place.DETACHED_TOP, r"^(?:--|#) ?atlas:txmode +none\b"),
+)
+
+SUPABASE = Runner("supabase", "Supabase", Order.TEXT, Wrap.NEVER, _ALONE, one_query=True, isolates_refusing=True)
+
+LIQUIBASE = Runner(
+    "liquibase",
+    "Liquibase",
+    Order.NATURAL,
+    Wrap.ALWAYS,
+    way_out="in a changeset with runInTransaction:false splitStatements:false and this statement alone",
+    mark="liquibase formatted",
+    up=r"[ \t]*--[ \t]*changeset[ \t]",
+    directive=Directive("runInTransaction:false", Place.IN_HEADER, r"\srunInTransaction:false\b"),
+    versions_are_unique=False,
+)
+
+POP = Runner("pop", "Pop", Order.TEXT, Wrap.ALWAYS, way_out="", one_query=True)
+
+MORPH = Runner(
+    "morph",
+    "morph",
+    Order.INTEGER,
+    Wrap.ALWAYS,
+    way_out=f"{_ALONE}, and -- morph:nontransactional as its first line",
+    mark="morph:nontransactional",
+    directive=Directive("-- morph:nontransactional", Place.TOP, r"\A-- morph:nontransactional"),
+    one_query=True,
+)
+
+# Where a file has the marks of two, the earlier one wins.
+RUNNERS = {
+    runner.name: runner
+    for runner in (
+        *(GOOSE, DBMATE, SQL_MIGRATE, LIQUIBASE, DRIZZLE, ATLAS, MORPH, SQLX),
+        *(FLYWAY, GOLANG_MIGRATE, PRISMA, DIESEL, SUPABASE, POP, PLAIN),
+    )
+}

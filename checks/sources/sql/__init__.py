@@ -1,0 +1,1 @@
+"""Reading one SQL migration, and writing remedies into it."""

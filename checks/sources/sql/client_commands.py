@@ -1,0 +1,106 @@
+"""What psql and the mysql client act on themselves, and never send."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from checks.core.remedy import Edit
+from checks.core.text import code
+from checks.sources.sql.draft import Draft, line_end
+
+# Finds the next thing that is not plain SQL. Quoted text is passed over whole; a comment or dollar quote is opened.
+_PSQL_TOKEN = (
+    r"--[^\n]*|(?<!\w)[eE]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'|\"[^\"]*+\"|::|(?P<comment>/\*)"
+    r"|(?<![\w$])(?P<dollar>\$(?:[^\W\d]\w{0,62})?\$)|(?P<command>\\(?:[a-zA-Z_]+|.))"
+    r"|(?<![\w\])\[])(?P<variable>:(?P<quote>['\"]?)(?P<name>[A-Za-z_]\w*+)(?P=quote))(?![ \t]*\])"
+    r"|(?P<copy>\b(?i:FROM[ \t]+STDIN)\b[^;\n]{0,400};)"
+)
+_MAY_HAVE_VARIABLE = r":(?<![:\w]:)['\"]?[A-Za-z_]"
+_SENDS = ("g", "gx", "gset", ";")
+_UNREAD = {
+    **dict.fromkeys(("i", "ir", "include", "include_relative"), "runs another file"),
+    "gexec": "runs SQL that a query builds",
+    "copy": "loads rows from outside the migration",
+    "!": "runs a shell command",
+}
+_HARMLESS = (
+    "a c cd connect echo elif else encoding endif getenv if o pset q qecho quit restrict set setenv t timing "
+    "unrestrict unset warn x"
+)
+_MYSQL_SOURCE = r"^[ \t]*(?:source|\\\.)[ \t]+[^\s;]+\.sql[ \t;]*$"
+
+
+def _psql_tokens(text: str) -> Iterator[tuple[re.Match[str], int]]:
+    """Each command, variable and COPY outside quotes and comments, and the offset where what it takes ends."""
+    tokens, position = re.compile(_PSQL_TOKEN, re.DOTALL), 0
+    while token := tokens.search(text, position):
+        position = token.end()
+        if token["comment"]:
+            position = _end_of_comment(text, position)
+        elif token["dollar"]:
+            position = _past(text, token["dollar"], position)
+        elif token["copy"]:
+            position = _past(text, "\n\\.", position)
+        elif token["command"] and token["command"] != "\\;":
+            position = line_end(text, token.start())
+        if token["command"] or token["variable"] or token["copy"]:
+            yield token, position
+
+
+def _past(text: str, closer: str, start: int) -> int:
+    found = text.find(closer, start)
+    return len(text) if found < 0 else found + len(closer)
+
+
+def _end_of_comment(text: str, start: int) -> int:
+    depth = 1
+    for mark in re.compile(r"/\*|\*/").finditer(text, start):
+        depth += 1 if mark[0] == "/*" else -1
+        if not depth:
+            return mark.end()
+    return len(text)
+
+
+def psql_variables(text: str) -> Iterator[tuple[int, int, str, str]]:
+    """The start, end, name and quote of each `:name`, `:'name'` and `:"name"`."""
+    if ":" in text and re.search(_MAY_HAVE_VARIABLE, text):
+        for token, end in _psql_tokens(text):
+            if token["variable"]:
+                yield token.start(), end, token["name"], token["quote"]
+
+
+def mask_psql_commands(draft: Draft) -> None:
+    if "\\" not in draft.sql:
+        return
+    edits, conditions = [], []
+    for token, end in _psql_tokens(draft.sql):
+        if token["copy"] and draft.sql.endswith("\n\\.", 0, end):
+            edits.append(Edit(token.end(), end, ""))
+        if not token["command"]:
+            continue
+        name, start = token["command"][1:], token.start()
+        edits.append(Edit(start, end, ";" if name in (*_SENDS, "gexec") else ""))
+        if name == "if":
+            conditions.append(start)
+        elif name == "endif" and conditions:
+            draft.uncertain.append((conditions.pop(), end))
+        elif name in ("c", "connect"):
+            draft.uncertain.append((end, len(draft.sql)))  # it may be another database from here on
+        elif name not in _SENDS and name not in _HARMLESS.split() and not name.startswith(("d", "l")):
+            effect = _UNREAD.get(name, "is neither SQL nor a psql command that we know")
+            draft.unread.append((start, f"{code(token['command'])} {effect}"))
+    draft.mask(edits)
+
+
+def mask_mysql_commands(draft: Draft) -> None:
+    if ".sql" in draft.sql:
+        lines = [found.span() for found in re.finditer(_MYSQL_SOURCE, draft.sql, re.IGNORECASE | re.MULTILINE)]
+        draft.unread += [(start, f"{code('source')} runs another file") for start, _ in lines]
+        draft.blank(lines)
+
+
+def mask_tight_comments(draft: Draft) -> None:
+    """MySQL wants a space after `--`. Its client, and runners that cut a file up, do not."""
+    tight = re.finditer(r"^[ \t]*(--)(?=\S)", draft.sql, re.MULTILINE) if "--" in draft.sql else ()
+    draft.mask(Edit(*found.span(1), "#") for found in tight)

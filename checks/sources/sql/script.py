@@ -1,0 +1,141 @@
+"""A SQL migration as its runner sends it."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from checks.core.statement import Statement
+from checks.core.target import Dialect
+from checks.sources.replay import Replay
+from checks.sources.runners.definition import Runner, Wrap
+from checks.sources.sql.client_commands import mask_mysql_commands, mask_psql_commands, mask_tight_comments
+from checks.sources.sql.draft import LineCounter
+from checks.sources.sql.placeholders import Placeholders
+from checks.sources.sql.sections import Chunk, Section, find_sections
+from checks.sources.sql.templates import mask_templates
+
+BEGIN = r"(?i)(?:BEGIN(?!\s+NOT\b)|START\s+TRANSACTION)\b"
+COMMIT = r"(?i)(?:COMMIT|END|ROLLBACK(?!\s+TO\b)|ABORT)\b"
+
+
+class Slot(NamedTuple):
+    """Where a statement stands."""
+
+    start: int
+    stop: int  # just past its last token
+    end: int  # just past its terminator
+    chunk: Chunk
+
+
+class Run(NamedTuple):
+    """How a section ran."""
+
+    section: Section
+    slots: list[Slot]
+    is_wrapped: bool
+
+
+class Script:
+    def __init__(self, text: str, runner: Runner, dialect: Dialect, values: Mapping[str, str], opts_out: bool) -> None:
+        self.runner, self.is_postgres = runner, dialect is Dialect.POSTGRES
+        self.placeholders = Placeholders(text, values, dialect)
+        self.draft = draft = self.placeholders.draft
+        mask_templates(draft, dialect)
+        sections = find_sections(draft, runner, dialect)
+        self._sections = [section._replace(opts_out=True) for section in sections] if opts_out else sections
+        if self.is_postgres:
+            mask_psql_commands(draft)
+        elif not runner.one_query:
+            mask_mysql_commands(draft)
+            mask_tight_comments(draft)
+        self.runs: list[Run] = []
+        self._lines = LineCounter(draft.sql)
+        self._unread = deque(sorted(draft.unread))
+        self._uncertain = sorted(draft.uncertain)
+        self._uncertain_until = list(accumulate((end for _, end in self._uncertain), max))
+
+    def play(self, replay: Replay, path: str) -> None:
+        engine = replay.engine
+        replay.spellings.update(self.placeholders.stand_ins)
+        joins_pending = self.runner.wrap is Wrap.ALL_PENDING and replay.judged
+        if replay.opens_change or not joins_pending:
+            if engine.in_transaction:
+                engine.commit()
+            engine.connect()
+        for section in self._sections:
+            batches = [(chunk, self._split(chunk, replay, path)) for chunk in section.chunks]
+            statements = [statement for _, batch in batches for statement in batch]
+            if not statements:
+                continue
+            is_wrapped = not section.opts_out and self._wraps(statements, replay)
+            if replay.judged:
+                slots = [Slot(s.start, s.start + len(s.sql), s.end, chunk) for chunk, batch in batches for s in batch]
+                self.runs.append(Run(section, slots, is_wrapped))
+            if is_wrapped and not engine.in_transaction:
+                engine.begin()
+            for chunk, batch in batches:
+                self._send(batch, replay, as_one_query=chunk.one_query and self.is_postgres and len(batch) > 1)
+            if not joins_pending:
+                engine.commit()
+        self._report_unread(replay, len(self.draft.sql))
+
+    def _split(self, chunk: Chunk, replay: Replay, path: str) -> Sequence[Statement]:
+        sql = self.draft.sql[chunk.start : chunk.end]
+        if not sql or sql.isspace():
+            return ()
+        statements = replay.engine.split(sql)
+        lines_above = self._lines.at(chunk.start) - 1
+        for statement in statements:
+            statement.path = path
+            statement.start += chunk.start
+            statement.end += chunk.start
+            statement.line += lines_above
+            statement.end_line += lines_above
+            if self._uncertain and (before := bisect_left(self._uncertain, (statement.end,))):
+                statement.conditional |= self._uncertain_until[before - 1] > statement.start
+        return statements
+
+    def _wraps(self, statements: Sequence[Statement], replay: Replay) -> bool:
+        match self.runner.wrap:
+            case Wrap.NEVER:
+                return False
+            case Wrap.UNLESS_ANY_REFUSES:
+                return self.is_postgres and replay.engine.fits_one_transaction(statements)
+            case Wrap.UNLESS_ALL_REFUSE:
+                return not all(self.runner_refuses(statement.sql, replay) for statement in statements)
+        return True
+
+    def runner_refuses(self, sql: str, replay: Replay) -> bool:
+        """Whether the runner knows that the statement cannot run in a transaction."""
+        adds_label = not replay.target.at_least(12) and re.match(r"(?is)ALTER\s+TYPE\b.{1,200}\bADD\s+VALUE\b", sql)
+        return self.is_postgres and bool(adds_label or re.match(self.runner.refusing, sql, re.IGNORECASE))
+
+    def _send(self, statements: Sequence[Statement], replay: Replay, *, as_one_query: bool) -> None:
+        """PostgreSQL opens a transaction for the statements of one query, and again after each COMMIT in it."""
+        engine, is_implicit = replay.engine, False
+        for statement in statements:
+            if self._unread:
+                self._report_unread(replay, statement.start)
+            if as_one_query:
+                if re.match(BEGIN, statement.sql):
+                    is_implicit = False  # the author's transaction takes over
+                elif self.runner.isolates_refusing and not engine.fits_one_transaction([statement]):
+                    if is_implicit:
+                        engine.commit()
+                elif not engine.in_transaction:
+                    engine.begin()
+                    is_implicit = True
+            replay.execute(statement)
+        if is_implicit:
+            engine.commit()
+
+    def _report_unread(self, replay: Replay, until: int) -> None:
+        while self._unread and self._unread[0][0] <= until:
+            offset, cause = self._unread.popleft()
+            line = self._lines.at(offset)
+            replay.unread(line, line, cause)
