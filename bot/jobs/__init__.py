@@ -1,0 +1,1 @@
+"""The durable queue: a delivery that was acknowledged ends in a completed check."""

@@ -1,0 +1,32 @@
+"""One try at one delivery's job: what the queue stores."""
+
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Stored as a JSON object that other releases read too: fields may be added, with a default, but never changed."""
+
+    delivery: str
+    job: dict[str, Any]
+    partition: str
+    received_at: float
+    number: int = 1
+    waited: float = 0.0
+    faults: int = 0
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
+
+    def to_stored(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def key(self) -> str:
+        """The queue takes each key once, which makes a redelivery and a repeated retry harmless."""
+        return f"{self.delivery}/{self.number}"
+
+    def following(self, pause: float, *, faulted: bool) -> Self:
+        return replace(self, number=self.number + 1, waited=self.waited + pause, faults=self.faults + faulted)

@@ -1,0 +1,102 @@
+"""A process that takes jobs from the queue and runs them."""
+
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import structlog
+from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
+from sqlalchemy.exc import SQLAlchemyError
+
+from bot.github.app import GitHubApp
+from bot.github.reviewer import Reviewer
+from bot.jobs.attempt import Attempt
+from bot.jobs.database import SCHEMA, cause_of, connect
+from bot.jobs.heartbeats import Heartbeat
+from bot.jobs.outcome import make_attempt
+from bot.jobs.queue import APPLICATION, APPLICATION_VERSION, REVIEW, JobQueue
+from bot.jobs.takeover import Takeover
+from bot.jobs.upkeep import Upkeep
+from bot.settings import Settings
+
+JOBS_AT_ONCE = 4
+_POLL_SECONDS = 0.05
+_DATABASE_RETRY_SECONDS = 2
+_T = TypeVar("_T")
+
+log = structlog.get_logger(__name__)
+
+
+class JobWorker:
+    """One for each process, made after the fork."""
+
+    def __init__(self, settings: Settings, app: GitHubApp) -> None:
+        engine = connect(settings.database_url)
+        self._settings = settings
+        self._reviewer = Reviewer(app)
+        self._queue = JobQueue(engine, settings.takeover_seconds)
+        self._heartbeat = Heartbeat(engine, settings.data_dir / "workers")
+        self._in_hand: set[str] = set()
+        self._takeover = Takeover(self._queue, self._heartbeat, self._in_hand, settings.takeover_seconds)
+        self._upkeep = Upkeep(app, self._queue)
+
+    def start(self) -> None:
+        # A single step over plain JSON, so that any release can resume what another began.
+        @DBOS.workflow(name=REVIEW, max_recovery_attempts=None)
+        def review(stored: dict[str, Any]) -> None:
+            DBOS.run_step({"name": "attempt"}, self._attempt, stored)
+
+        DBOS(config=self._dbos_config())
+        self._queue.configure(JOBS_AT_ONCE, _POLL_SECONDS)
+        self._heartbeat.beat()
+        DBOS.launch()
+        self._takeover.start()
+        self._upkeep.start()
+        log.info("job worker started", worker=self._heartbeat.worker)
+
+    def stop(self, grace_seconds: int) -> None:
+        """The process must end next: a job that outlasts the grace is still running, and is taken over once it has."""
+        self._upkeep.stop()
+        self._takeover.stand_down()
+        DBOS.destroy(workflow_completion_timeout_sec=grace_seconds if self._in_hand else 0)
+        self._takeover.stop()
+        self._reviewer.close()
+        if not self._in_hand:
+            self._heartbeat.stop()
+
+    def _attempt(self, stored: dict[str, Any]) -> None:
+        attempt = Attempt.from_stored(stored)
+        about = {"repository": attempt.job.get("repository"), "pull_request": attempt.job.get("number")}
+        self._in_hand.add(attempt.key)
+        try:
+            with structlog.contextvars.bound_contextvars(delivery=attempt.delivery, attempt=attempt.number, **about):
+                starts = _patiently(lambda: self._queue.starts_of(attempt))
+                if retry := make_attempt(attempt, starts, self._reviewer):
+                    _patiently(lambda: self._queue.add(*retry))
+        finally:
+            self._in_hand.discard(attempt.key)
+
+    def _dbos_config(self) -> DBOSConfig:
+        return {
+            "name": APPLICATION,
+            "application_version": APPLICATION_VERSION,
+            "executor_id": self._heartbeat.worker,
+            "system_database_url": self._settings.database_url.render_as_string(hide_password=False),
+            "dbos_system_schema": SCHEMA,
+            "sys_db_pool_size": JOBS_AT_ONCE + 4,
+            "serializer": DBOSPortableJSONSerializer(),
+            "run_migrations": False,
+            "use_listen_notify": False,
+            "enable_otlp": False,
+            "log_level": "WARNING",
+        }
+
+
+def _patiently(use_database: Callable[[], _T]) -> _T:
+    """An error that left the step would end its job for good."""
+    while True:
+        try:
+            return use_database()
+        except SQLAlchemyError as error:
+            log.warning("the queue's database does not answer", cause=cause_of(error))
+            time.sleep(_DATABASE_RETRY_SECONDS)
