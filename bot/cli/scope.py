@@ -56,7 +56,9 @@ def path_scopes(arguments: Sequence[str], config_file: str | None) -> list[Scope
     scopes = []
     for (disk, folder, are_folders), given in groups.items():
         paths = dict.fromkeys(file for each in given for file in disk.project_files(each)) if are_folders else given
-        change = Change(disk, list(paths), named=not are_folders, separately=are_folders)
+        change = Change(
+            disk, list(paths), named=not are_folders, separately=are_folders, folders=list(given) if are_folders else ()
+        )
         scopes.append(Scope(disk, change, read_config(disk, disk.root, folder, config_file), given))
     return [*scopes, _stdin_scope(working, config_file)] if "-" in arguments else scopes
 

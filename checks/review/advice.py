@@ -19,7 +19,7 @@ def advise(problems: Sequence[Found], migration: Migration, replay: Replay) -> N
         step, remedy = found.problem.step, found.problem.remedy
         if remedy and remedy.command:
             notes = [f"# {line}" for line in remedy.note.splitlines()]
-            found.advice = Advice(plan="\n".join([*notes, remedy.command]), language="sh")
+            found.advice = Advice(plan=replay.as_written("\n".join([*notes, remedy.command])), language="sh")
         elif remedy and step:
             sharing[step, None if remedy.edits else remedy].append(found)
     if not sharing:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from checks.core.impact import Step
 from checks.core.report import Accepted, Category, Coverage, FileReport, Finding, Report, Severity, StatementImpact
@@ -33,11 +33,12 @@ class FileReview:
         self._found: list[Found] = []
         self._crash: Finding | None = None
         self._step_rules: list[tuple[Rule, Context]] = []
+        self._as_written: Callable[[str], str] = str
         for fault in faults:
             self._add(fault.rule, fault.problem, (fault.line, fault.line))
 
     def judge(self, migration: Migration, replay: Replay) -> None:
-        self._was_played = True
+        self._was_played, self._as_written = True, replay.as_written
         schema = replay.engine.schema
         rules = [(rule, Context(replay.target, schema, options)) for rule, options in self._grader.rules]
         self._step_rules = [(rule, context) for rule, context in rules if rule.check_step]
@@ -65,11 +66,9 @@ class FileReview:
         for rule, context in self._step_rules:
             if rule.check_step and rule.concerns(kinds):
                 self._add_all(rule, rule.check_step(step, context), step)
-        line, sql = step.statement.lines[0], fold(step.statement.sql[:_SQL_SHOWN])
-        self._impacts += [
-            StatementImpact(line, sql, effect.table.label, effect.table.is_new, effect.lock, effect.work, effect.blocks)
-            for effect in step.effects
-        ]
+        for table, lock, work, blocks in step.effects:
+            sql, label = self._as_written(fold(step.statement.sql[:_SQL_SHOWN])), self._as_written(table.label)
+            self._impacts.append(StatementImpact(step.statement.lines[0], sql, label, table.is_new, lock, work, blocks))
 
     def on_unread(self, line: int, end_line: int, cause: str) -> None:
         self._unread[line, end_line, cause] = None
@@ -106,7 +105,9 @@ class FileReview:
     def add_to(self, report: Report) -> None:
         history = self._history
         if self._was_played or self._is_unreviewed:
-            assumptions = tuple(dict.fromkeys(each for step in self._steps for each in step.assumptions))
+            assumptions = tuple(
+                dict.fromkeys(self._as_written(each) for step in self._steps for each in step.assumptions)
+            )
             report.files.append(
                 FileReport(
                     self._path,
@@ -120,7 +121,7 @@ class FileReview:
             )
         seen = set()
         for found in sorted(self._found, key=lambda found: (found.line, found.severity.rank)):
-            finding = found.finding(self._path, self._grader)
+            finding = found.finding(self._path, self._grader, self._as_written)
             # A loop, or both sides of an unknown condition, can send one statement twice.
             if (key := (finding.rule, finding.line, finding.message, finding.subject)) in seen:
                 continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from checks.core.report import Finding, Severity
@@ -26,7 +27,7 @@ class Found:
     def severity(self) -> Severity:
         return self.problem.severity or self.rule.severity
 
-    def finding(self, path: str, grader: Grader) -> Finding:
+    def finding(self, path: str, grader: Grader, as_written: Callable[[str], str]) -> Finding:
         step = self.problem.step
         return Finding(
             self.rule.name,
@@ -35,12 +36,12 @@ class Found:
             path,
             self.line,
             self.end_line,
-            self.problem.headline,
-            self.problem.detail,
+            as_written(self.problem.headline),
+            as_written(self.problem.detail),
             self.advice.fix,
             self.advice.plan,
             self.advice.language,
-            subject=fold(step.statement.sql[:_SUBJECT_LENGTH]) if step else "",
+            subject=as_written(fold(step.statement.sql[:_SUBJECT_LENGTH])) if step else "",
             blocks_merge=grader.blocks_merge(self.severity),
             can_be_ignored=self.rule.name not in grader.settings.never_ignore,
         )

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from checks.config.load import CONFIG_FILE, load_config
 from checks.config.settings import Config, Settings
 from checks.core.report import Category, Coverage, Severity
 from checks.core.target import Dialect
@@ -15,9 +16,7 @@ CHANGE = "migrations/0002_change.sql"
 
 def review_files(files, changed, dialect=None, version=None, **settings):
     chosen = Settings(dialect=dialect and Dialect(dialect), server_version=version, **settings)
-    report = review(MemoryTree(files), changed, Config(chosen))
-    assert not [finding.message for finding in report.findings if finding.rule == INTERNAL_ERROR]
-    return report
+    return without_crash(review(MemoryTree(files), changed, Config(chosen)))
 
 
 def review_sql(migration, history="", dialect="postgres", version=None, **settings):
@@ -42,3 +41,15 @@ def verdict(report):
 def labelled_cases(name):
     lines = (Path(__file__).parents[1] / "cases" / f"{name}.jsonl").read_text(encoding="utf-8").splitlines()
     return [json.loads(line) for line in lines]
+
+
+def review_configured(config, migration, history="", files=None):
+    """Review one migration under a config file."""
+    files = {CONFIG_FILE: config, "migrations/0001_base.sql": history, CHANGE: migration, **(files or {})}
+    tree = MemoryTree(files)
+    return without_crash(review(tree, [CHANGE], load_config(tree)))
+
+
+def without_crash(report):
+    assert not [finding.message for finding in report.findings if finding.rule == INTERNAL_ERROR]
+    return report

@@ -26,7 +26,7 @@ _RELEASE_FIRST = "Code that still uses {0} fails from then on, so release code t
     example=Example(
         history=_ORDERS,
         bad="DROP TABLE orders;",
-        good="-- migration-review: ignore drop-table -- archived, and unused since the last release\nDROP TABLE orders;",
+        good="-- migration-review: ignore drop-table -- archived, and no release reads it\nDROP TABLE orders;",
     ),
     squawk=("ban-drop-table",),
     on=(DropTable,),
@@ -74,7 +74,7 @@ def drop_column(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
     example=Example(
         history="CREATE SCHEMA billing;\nCREATE TABLE billing.invoices (id bigint PRIMARY KEY);",
         bad="DROP SCHEMA billing CASCADE;",
-        good="-- migration-review: ignore drop-schema -- billing has its own database now\nDROP SCHEMA billing CASCADE;",
+        good="-- migration-review: ignore drop-schema -- it has its own database now\nDROP SCHEMA billing CASCADE;",
     ),
     squawk=("ban-drop-database",),
     on=(DropNamespace,),

@@ -1,0 +1,130 @@
+"""Rules that guess a column's meaning from its name. They miss rather than nag."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from checks.core.impact import Step
+from checks.core.operations import AddColumn
+from checks.core.target import MYSQL_FAMILY, Dialect
+from checks.rules.conventions.base import (
+    COLUMN_OPERATIONS,
+    INTEGERS,
+    STRINGS,
+    TypedColumn,
+    column_example,
+    convention,
+    type_problem,
+    typed_columns,
+    words,
+)
+from checks.rules.definition import Context, Problem
+from checks.schema.model import Column
+
+_MONEY = frozenset({"price", "amount", "cost", "fee", "balance", "salary", "revenue", "money", "subtotal"})
+_NOT_MONEY = frozenset({"is", "has", "time", "cpu", "query", "load", "white", "stock", "item", "data", "leave"})
+_PASSWORD = frozenset({"password", "passwd", "pwd"})
+_PROTECTED = ("hash", "crypt", "digest", "salt", "sha", "argon", "md5", "cipher", "加密", "哈希")
+_FLAG_WORDS = frozenset({"has", "can", "deleted", "enabled", "disabled", "active", "visible", "verified", "locked"})
+_YES_NO_MEMBERS = ({"y", "n"}, {"yes", "no"}, {"true", "false"}, {"t", "f"}, {"0", "1"})
+
+
+def is_yes_no(column: Column, written_type: str = "") -> bool:
+    kind, parts = column.type, words(column.name)
+    if kind.name == "boolean" or written_type.lower().startswith("bool") or parts[:1] == ["is"]:
+        return True
+    if kind.name == "enum":
+        return {member.lower() for member in kind.members} in _YES_NO_MEMBERS
+    # tinyint(1) is also written for a status with several values.
+    is_flag_name = not _FLAG_WORDS.isdisjoint([*parts[:1], *parts[-1:]])
+    return (kind.name == "bit" and kind.args in ((), (1,))) or (kind.name == "tinyint" and is_flag_name)
+
+
+@convention(
+    "yes-no-column",
+    "A yes-or-no column is not a `tinyint` named `is_x`.",
+    "One name and one type for flags, with 1 for yes, spares every reader a look at the schema.",
+    column_example("paid boolean", "is_paid tinyint unsigned"),
+    on=COLUMN_OPERATIONS,
+    dialects=MYSQL_FAMILY,
+    options={"unsigned": False},
+)
+def yes_no_column(step: Step, context: Context) -> Iterator[Problem]:
+    def written(each: TypedColumn) -> str:
+        return step.statement.sql[slice(*each.type_span)] if each.type_span else ""
+
+    def is_spelled_boolean(each: TypedColumn) -> bool:
+        return written(each).lower().startswith("bool")
+
+    def standard_type(each: TypedColumn) -> str | None:
+        is_same_storage = each.column.type.name in ("tinyint", "boolean")
+        return wanted if is_same_storage and isinstance(each, AddColumn) else None
+
+    unsigned = context.options["unsigned"]
+    wanted = "tinyint unsigned" if unsigned else "tinyint"
+    flags = [each for each in typed_columns(step) if is_yes_no(each.column, written(each))]
+    misnamed = [each for each in flags if not each.column.name.lower().startswith("is_")]
+    mistyped = [
+        each
+        for each in flags
+        if each.column.type.name != "tinyint" or is_spelled_boolean(each) or unsigned > each.column.type.unsigned
+    ]
+    yield from type_problem(misnamed, "{} must have a name that starts with `is_`.", "")
+    yield from type_problem(mistyped, f"Use `{wanted}` for {{}}.", "", standard_type)
+
+
+@convention(
+    "money-type",
+    "An amount of money has an inexact or non-standard type.",
+    "With `integer` it must be a whole number of the smallest unit, such as cents; otherwise a decimal. A number "
+    "counts as money when its name ends in a word such as `price`, `amount`, `fee` or `balance`.",
+    column_example("unit_price real", "unit_price numeric(12, 2)"),
+    on=COLUMN_OPERATIONS,
+    options={"integer": False},
+)
+def money_type(step: Step, context: Context) -> Iterator[Problem]:
+    def is_money(column: Column) -> bool:
+        parts = words(column.name)
+        return column.type.name == "money" or (not _MONEY.isdisjoint(parts[-1:]) and _NOT_MONEY.isdisjoint(parts))
+
+    if context.options["integer"]:
+        wrong, headline = {"decimal"}, "Keep {} as an integer of the smallest unit, such as cents."
+    else:
+        wrong, headline = set(INTEGERS), "Use `numeric` for the money in {}."
+    wrong |= {"float", "double", "money"}
+    columns = [each for each in typed_columns(step) if each.column.type.name in wrong and is_money(each.column)]
+    return type_problem(columns, headline, "")
+
+
+@convention(
+    "ip-address-type",
+    "An IP address is stored as text.",
+    "A number or a network type is smaller, is checked on input, and can be searched by range.",
+    column_example("client_ip varchar(15)", "client_ip inet"),
+    on=COLUMN_OPERATIONS,
+)
+def ip_address_type(step: Step, context: Context) -> Iterator[Problem]:
+    def is_address(column: Column) -> bool:
+        name = f"_{column.name.lower()}"
+        return name.endswith(("_ip", "_ipv4", "_ip_address", "_ip_addr", "_ipaddress", "_ipaddr"))
+
+    columns = [each for each in typed_columns(step) if each.column.type.name in STRINGS and is_address(each.column)]
+    if context.target.dialect is Dialect.POSTGRES:
+        return type_problem(columns, "Use `inet` for {}.", "")
+    return type_problem(columns, "Use `int unsigned` for {}.", "Convert with `INET_ATON`; IPv6 needs `varbinary(16)`.")
+
+
+@convention(
+    "plain-text-password",
+    "A column seems to hold passwords as they were typed.",
+    "Store a slow, salted hash. A column passes when its name or comment says that it does.",
+    column_example("password varchar(64)", "password_hash varchar(100)"),
+    on=COLUMN_OPERATIONS,
+)
+def plain_text_password(step: Step, context: Context) -> Iterator[Problem]:
+    def is_plain(column: Column) -> bool:
+        told = f"{column.name} {column.comment or ''}".lower()
+        return not _PASSWORD.isdisjoint(words(column.name)[-1:]) and not any(word in told for word in _PROTECTED)
+
+    columns = [each for each in typed_columns(step) if each.column.type.name in STRINGS and is_plain(each.column)]
+    return type_problem(columns, "{} seems to hold plain-text passwords.", "Store a hash, and say so in the name.")

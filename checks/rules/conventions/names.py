@@ -1,0 +1,222 @@
+"""The names of tables, columns and indexes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from checks.core.impact import Step
+from checks.core.operations import AddColumn, AddConstraint, AddIndex, CreateTable, RenameColumn, RenameTable, RunQuery
+from checks.core.remedy import Edit
+from checks.core.target import Dialect, Target
+from checks.core.text import code
+from checks.rules.conventions.base import ORDERS, convention, edited, named, words
+from checks.rules.definition import Context, Example, Options, Problem
+from checks.rules.walking import operations
+from checks.schema.model import Table
+
+_NAMING = (CreateTable, RenameTable, AddColumn, RenameColumn, AddIndex, AddConstraint)
+_NOT_PLURAL = re.compile(
+    r"(ss|us|is|ics|os|[^e]as)$|^(news|series|species|goods|sales|sms|dns|cms|gps|ids|rss|tls|aws|https|stats|means)$"
+)
+_DATED = re.compile(r"_?(19|20)?\d\d_?(0[1-9]|1[0-2])_?(0[1-9]|[12]\d|3[01])$")
+_POSTGRES_NAME_BYTES = 63
+
+
+def _named_tables(step: Step) -> list[Table]:
+    return [each.table for kind in (CreateTable, RenameTable) for each in operations(step, kind)]
+
+
+def _table_and_column_names(step: Step) -> list[str]:
+    return [
+        *(table.name for table in _named_tables(step)),
+        *(add.column.name for add in operations(step, AddColumn)),
+        *(rename.name for rename in operations(step, RenameColumn)),
+    ]
+
+
+def _written_names(step: Step) -> list[str]:
+    """Without those that the server chooses."""
+    indexes = [add.index.name for add in operations(step, AddIndex) if add.name_span and add.index.name != "PRIMARY"]
+    keys = [add.constraint.name for add in operations(step, AddConstraint) if add.name_span]
+    return list(dict.fromkeys([*_table_and_column_names(step), *indexes, *(key for key in keys if key != "PRIMARY")]))
+
+
+@convention(
+    "name-style",
+    "A name is not in lower-case letters, digits and underscores.",
+    "Whether case matters depends on the engine, the quoting and the file system, so any other name works in one "
+    "place and fails in the next.",
+    Example(bad='CREATE TABLE "OrderItem" (id bigint PRIMARY KEY);', good="CREATE TABLE item (id bigint PRIMARY KEY);"),
+    on=_NAMING,
+    options={"leading-digit": False, "digit-words": True, "quoted": True, "forbidden-prefixes": ()},
+)
+def name_style(step: Step, context: Context) -> Iterator[Problem]:
+    faults: dict[str, list[str]] = {}
+    for name in _written_names(step):
+        if demand := _unmet_demand(name, step.statement.sql, context.options):
+            faults.setdefault(demand, []).append(name)
+    for demand, names in faults.items():
+        yield Problem(f"{named(names)} must {demand}.")
+
+
+def _unmet_demand(name: str, sql: str, options: Options) -> str | None:
+    if not re.fullmatch(r"[a-z0-9_]+", name):
+        return "have only lower-case letters, digits and underscores"
+    if name[0].isdigit() and not options["leading-digit"]:
+        return "not start with a digit"
+    if re.search(r"_\d+_", name) and not options["digit-words"]:
+        return "not have digits alone between underscores"
+    if prefix := next((each for each in options["forbidden-prefixes"] if name.startswith(each)), None):
+        return f"not start with {code(prefix)}"
+    return "be written without quotes" if f'"{name}"' in sql and not options["quoted"] else None
+
+
+@convention(
+    "name-length",
+    "A name is too long.",
+    "Long names are hard to read, and leave no room for the prefixes that indexes and copies add.",
+    Example(
+        history=ORDERS,
+        bad="ALTER TABLE orders ADD COLUMN time_at_which_the_parcel_was_handed_over date;",
+        good="ALTER TABLE orders ADD COLUMN handed_over_at date;",
+    ),
+    on=_NAMING,
+    options={"max": 30},
+)
+def name_length(step: Step, context: Context) -> Iterator[Problem]:
+    limit = context.options["max"]
+    names = (_untruncated(name, step.statement.sql) for name in _written_names(step))
+    if long := [name for name in names if len(name) > limit]:
+        yield Problem(f"{named(long)} must be at most {limit} characters long.")
+
+
+def _untruncated(name: str, sql: str) -> str:
+    """PostgreSQL's parser has already cut the name short."""
+    whole = len(name.encode()) >= _POSTGRES_NAME_BYTES - 3 and re.search(rf"{re.escape(name)}\w*", sql, re.IGNORECASE)
+    return whole[0] if whole else name
+
+
+@convention(
+    "reserved-name",
+    "A table or column is named with a keyword.",
+    "Every query must then quote it, and one that forgets may mean something else.",
+    Example(bad='CREATE TABLE "order" (id bigint PRIMARY KEY);', good="CREATE TABLE purchase (id bigint PRIMARY KEY);"),
+    on=_NAMING,
+    options={"also": ()},
+)
+def reserved_name(step: Step, context: Context) -> Iterator[Problem]:
+    also = {word.lower() for word in context.options["also"]}
+    names = _table_and_column_names(step)
+    if taken := [name for name in names if name.lower() in also or _is_reserved(name, context.target)]:
+        yield Problem(f"{named(taken)} must not be a keyword of {context.target.dialect.product}.")
+
+
+def _is_reserved(name: str, target: Target) -> bool:
+    if target.dialect is Dialect.POSTGRES:
+        from pglast import keywords
+
+        return name.lower() in keywords.RESERVED_KEYWORDS or name.lower() in keywords.TYPE_FUNC_NAME_KEYWORDS
+    from checks.mysql.server import Server
+    from checks.mysql.syntax.reserved import is_reserved
+
+    return is_reserved(name.upper(), Server(target))
+
+
+@convention(
+    "plural-table-name",
+    "A table's name is a plural.",
+    "A singular name matches the class that maps it. Only a plain English plural is reported.",
+    Example(bad="CREATE TABLE coupons (id bigint PRIMARY KEY);", good="CREATE TABLE coupon (id bigint PRIMARY KEY);"),
+    on=(CreateTable, RenameTable),
+)
+def plural_table_name(step: Step, context: Context) -> Iterator[Problem]:
+    for table in _named_tables(step):
+        last = (words(table.name) or [""])[-1]
+        if len(last) > 3 and last.endswith("s") and not _NOT_PLURAL.search(last):
+            yield Problem(f"{code(table.name)} must be singular.")
+
+
+@convention(
+    "table-name-without-domain",
+    "A table's name does not say which part of the business it belongs to.",
+    "With `domain_purpose` names, related tables sort together.",
+    Example(bad="CREATE TABLE task (id bigint PRIMARY KEY);", good="CREATE TABLE pay_task (id bigint PRIMARY KEY);"),
+    on=(CreateTable, RenameTable),
+)
+def table_name_without_domain(step: Step, context: Context) -> Iterator[Problem]:
+    for table in _named_tables(step):
+        if "_" not in table.name.strip("_"):
+            yield Problem(f"{code(table.name)} should have the form `domain_purpose`.")
+
+
+@convention(
+    "scratch-table-name",
+    "A temporary or backup table is not named so that it can be cleaned up.",
+    "A date in the name tells when it is safe to drop. A table counts as one if it is `TEMPORARY`, has `tmp` or `bak` "
+    "in its name, ends in `temp` or `backup`, or starts with either and is filled from a query.",
+    Example(
+        bad="CREATE TABLE orders_bak (id bigint PRIMARY KEY);",
+        good="CREATE TABLE bak_orders_20260105 (id bigint PRIMARY KEY);",
+    ),
+    on=(CreateTable, RenameTable),
+    options={"prefixed": False, "schema": ""},
+)
+def scratch_table_name(step: Step, context: Context) -> Iterator[Problem]:
+    prefixed, schema = context.options["prefixed"], context.options["schema"]
+    for table in _named_tables(step):
+        if not (prefix := _scratch_prefix(table, is_copy=bool(operations(step, RunQuery)))):
+            continue
+        if not _DATED.search(table.name) or (prefixed and not table.name.startswith(prefix)):
+            form = f"have the form {code(f'{prefix}name_YYYYMMDD')}" if prefixed else "end in a date, as `_YYYYMMDD`"
+            yield Problem(f"{code(table.name)} should {form}.")
+        if schema and table.namespace != schema and not table.temporary:
+            yield Problem(f"{code(table.name)} belongs in the schema {code(schema)}.")
+
+
+def _scratch_prefix(table: Table, *, is_copy: bool) -> str | None:
+    parts = [word for word in words(table.name) if not word.isdigit()]
+    telling = set(parts if is_copy or _DATED.search(table.name) else parts[1:][-1:]) | ({"tmp", "bak"} & set(parts))
+    return "bak_" if telling & {"bak", "backup"} else "tmp_" if table.temporary or telling & {"tmp", "temp"} else None
+
+
+@convention(
+    "index-name",
+    "An index's name does not follow the pattern.",
+    "A plan or an error message shows only the name, so it should tell the kind of index or its columns. With "
+    "`table-column-idx` the pattern is PostgreSQL's own, and an unnamed index passes.",
+    Example(
+        history=ORDERS,
+        bad="CREATE INDEX CONCURRENTLY by_code ON orders (code);",
+        good="CREATE INDEX CONCURRENTLY idx_code ON orders (code);",
+    ),
+    on=(AddIndex,),
+    options={"primary-prefix": "pk_", "unique-prefix": "uk_", "prefix": "idx_", "table-column-idx": False},
+    whole_file=True,
+)
+def index_name(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
+    text = "\n".join(step.statement.sql for step in steps)
+    for step in steps:
+        for add in operations(step, AddIndex):
+            written = step.statement.sql[slice(*add.name_span)].strip('`"') if add.name_span else None
+            if wanted := _wanted_index_name(add, written, context.options):
+                # Renaming is mechanical only while nothing else uses either name.
+                is_free = wanted not in add.table.indexes and re.fullmatch(r"[a-z][a-z0-9_]{0,62}", wanted)
+                is_unused = written and len(re.findall(rf"\b{re.escape(written)}\b", text)) == 1
+                edits = [Edit(*add.name_span, wanted)] if add.name_span and is_free and is_unused else []
+                subject = code(written) if written else f"The index on {named(filter(None, add.index.columns))}"
+                yield Problem(f"{subject} should be named like {code(wanted)}.", remedy=edited(edits), step=step)
+
+
+def _wanted_index_name(add: AddIndex, written: str | None, options: Options) -> str | None:
+    index = add.index
+    columns = "_".join(column or "expr" for column in index.columns).lower()
+    if options["table-column-idx"]:
+        stem = add.table.name.lower()
+        usual = f"{stem}_pkey" if index.primary else f"{stem}_{columns}_idx"
+        has_form = re.fullmatch(rf"{re.escape(stem)}_(.+_(idx|key|excl)|pkey)\d*", (written or usual).lower())
+        return None if has_form else usual
+    prefix = options["primary-prefix" if index.primary else "unique-prefix" if index.unique else "prefix"]
+    if (written or index.name).startswith(prefix) or (index.primary and not written):
+        return None
+    return prefix + (re.sub(r"^(pk|uk|uq|ux|uniq|unique|ix|idx|index)_", "", written.lower()) if written else columns)

@@ -1,0 +1,140 @@
+"""How the statements of a file are arranged."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from checks.core.impact import Step
+from checks.core.operations import AddColumn, RunQuery, TableOperation, Truncate, Verb
+from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY
+from checks.core.text import code
+from checks.rules.conventions.base import ORDERS, code_only, convention, named
+from checks.rules.definition import Context, Example, Problem
+from checks.rules.walking import on_live_tables, operations
+from checks.schema.model import Table
+
+_ALTERS = re.compile(r"ALTER\s|(CREATE|DROP)\s+(\w+\s+)?INDEX\s", re.IGNORECASE)
+_NEXT_ROW = re.compile(r"\)\s*,\s*\(")
+
+
+def _inserted_values(step: Step) -> Table | None:
+    """The table of an INSERT ... VALUES."""
+    inserts = [query.table for query in operations(step, RunQuery) if query.verb is Verb.INSERT]
+    head = code_only(step.statement.sql[:4000])
+    return inserts[0] if inserts and re.search(r"\bVALUES?\s*\(", head, re.IGNORECASE) else None
+
+
+@convention(
+    "merge-statements",
+    "Consecutive `ALTER`s or `INSERT`s on one table could be one statement.",
+    "Each `ALTER` waits for its own metadata lock and may rebuild the table again; each `INSERT` is a round trip and "
+    "a commit.",
+    Example(
+        history=ORDERS,
+        bad="ALTER TABLE orders ADD COLUMN a int, ALGORITHM=INSTANT;\n"
+        "ALTER TABLE orders ADD COLUMN b int, ALGORITHM=INSTANT;",
+        good="ALTER TABLE orders ADD COLUMN a int, ADD COLUMN b int, ALGORITHM=INSTANT;",
+    ),
+    dialects=MYSQL_FAMILY,
+    whole_file=True,
+)
+def merge_statements(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
+    previous: dict[Table, tuple[str, Step]] = {}
+    reported: set[tuple[Table, str]] = set()
+    for step in steps:
+        tables = {each.table for each in operations(step, TableOperation)} | {effect.table for effect in step.effects}
+        kind = "ALTER" if _ALTERS.match(step.statement.sql) else "INSERT" if _inserted_values(step) else ""
+        for table in sorted(tables | {each.table for each in operations(step, RunQuery) if each.table}, key=repr):
+            earlier_kind, earlier = previous.get(table, ("", step))
+            if kind and kind == earlier_kind and not step.statement.conditional and (table, kind) not in reported:
+                reported.add((table, kind))
+                line = earlier.statement.lines[0]
+                yield Problem(f"Merge this {code(kind)} on {code(table.label)} with the one on line {line}.", step=step)
+            previous[table] = kind, step
+
+
+@convention(
+    "ddl-in-explicit-transaction",
+    "Several DDL statements share an explicit transaction.",
+    "Each keeps its lock until the last one commits, and they can deadlock with the application.",
+    Example(
+        history=ORDERS,
+        bad="BEGIN;\nALTER TABLE orders ADD COLUMN a int;\nALTER TABLE orders ADD COLUMN b int;\nCOMMIT;",
+        good="ALTER TABLE orders ADD COLUMN a int, ADD COLUMN b int;",
+    ),
+    dialects=POSTGRES_ONLY,
+    whole_file=True,
+)
+def ddl_in_explicit_transaction(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
+    begin, count = None, 0
+    for step in steps:
+        word = step.statement.sql[:9].upper()
+        if step.opens_transaction:
+            begin, count = step, 0
+        elif word.startswith(("COMMIT", "END")) or not step.in_transaction:
+            begin = None
+        elif begin and word.startswith(("CREATE", "ALTER", "DROP")) and (count := count + 1) == 2:
+            yield Problem("This transaction holds several DDL statements.", "Commit each on its own.", step=begin)
+
+
+@convention(
+    "split-not-null-default",
+    "A column is added as `NOT NULL` with a default in one step.",
+    "From PostgreSQL 11 this is instant when the default is constant. The rule is for teams that want one recipe on "
+    "every version: add, set the default, backfill in batches, set `NOT NULL`.",
+    Example(
+        history=ORDERS,
+        bad="ALTER TABLE orders ADD COLUMN state int NOT NULL DEFAULT 0;",
+        good="ALTER TABLE orders ADD COLUMN state int;",
+        version="16",
+    ),
+    on=(AddColumn,),
+    dialects=POSTGRES_ONLY,
+)
+def split_not_null_default(step: Step, context: Context) -> Iterator[Problem]:
+    columns = [add.column for add in on_live_tables(step, AddColumn)]
+    is_reported_as_blocking = any(effect.work.grows for effect in step.effects)
+    if not is_reported_as_blocking and (names := [each.name for each in columns if each.default and not each.nullable]):
+        detail = "Add it, set the default, backfill in batches, then set `NOT NULL`."
+        yield Problem(f"Add {named(names)} in separate steps.", detail)
+
+
+@convention(
+    "avoid-truncate",
+    "`TRUNCATE` is used.",
+    "On MySQL it commits at once and fires no triggers, so a mistake cannot be rolled back.",
+    Example(history=ORDERS, bad="TRUNCATE TABLE orders;", good="DELETE FROM orders WHERE id < 100;"),
+    on=(Truncate,),
+)
+def avoid_truncate(step: Step, context: Context) -> Iterator[Problem]:
+    if tables := [truncate.table.label for truncate in operations(step, Truncate)]:
+        yield Problem(f"Empty {named(tables)} with `DELETE`, which can be rolled back.")
+
+
+@convention(
+    "bulk-insert",
+    "Many rows are loaded with `INSERT`.",
+    "`COPY` skips parsing and planning for each row, and is several times faster.",
+    Example(
+        history=ORDERS,
+        bad="INSERT INTO orders (id) VALUES (1), (2), (3);",
+        good="COPY orders (id) FROM stdin;\n1\n2\n3\n\\.",
+        config="[rules]\nbulk-insert = { max-rows = 2 }",
+    ),
+    on=(RunQuery,),
+    dialects=POSTGRES_ONLY,
+    options={"max-rows": 100},
+    whole_file=True,
+)
+def bulk_insert(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
+    rows: Counter[Table] = Counter()
+    first: dict[Table, Step] = {}
+    for step in steps:
+        if table := _inserted_values(step):
+            rows[table] += 1 + sum(1 for _ in _NEXT_ROW.finditer(code_only(step.statement.sql)))
+            first.setdefault(table, step)
+    for table, count in rows.items():
+        if count > context.options["max-rows"]:
+            yield Problem(f"Load the {count:,} rows of {code(table.label)} with `COPY`.", step=first[table])
