@@ -68,7 +68,8 @@ def _parser() -> argparse.ArgumentParser:
         "serve",
         "run the GitHub App",
         "Environment: APP_ID, PRIVATE_KEY or PRIVATE_KEY_PATH, WEBHOOK_SECRET, GITHUB_API_URL, HOST, PORT, DATA_DIR, "
-        "DATABASE_URL. Without credentials it prints a link to a set-up page.",
+        "DATABASE_URL, PUBLIC_URL, WORKERS, TAKEOVER_SECONDS, LOG_LEVEL. "
+        "Without credentials it prints a link to a set-up page.",
     )
     return parser
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -62,6 +63,11 @@ class Config(NamedTuple):
         """The settings of the deepest configured folder that is or holds the path."""
         holders = [folder for folder in self.folders if not folder or f"{path}/".startswith(f"{folder}/")]
         return self.folders[max(holders, key=len)] if holders else self.defaults
+
+    def excludes(self, path: str) -> bool:
+        """Whether a pattern matches the path or a folder above it. `*` also matches `/`, and `**/` no folder at all."""
+        patterns = (each.rstrip("/") for pattern in self.exclude for each in (pattern, pattern.replace("**/", "")))
+        return any(fnmatchcase(path, pattern) or fnmatchcase(path, f"{pattern}/*") for pattern in patterns)
 
     def with_flags(self, dialect: Dialect | None, version: str | None, transaction: bool | None) -> Config:
         """What the command line says wins in every folder."""

@@ -102,3 +102,11 @@ def test_what_blocks_the_merge(config, blocks):
 
 def test_a_rule_can_be_switched_off():
     assert "drop-table" not in rule_names(review_configured('rules = { drop-table = "off" }', "DROP TABLE orders;"))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "excluded"),
+    [("db/seeds", True), ("./db/seeds/", True), ("**/db/**/*.sql", True), ("*_demo.sql", True), ("db/seed", False)],
+)
+def test_exclude(pattern, excluded):
+    assert load(f'exclude = ["{pattern}"]').excludes("db/seeds/1_demo.sql") is excluded
