@@ -108,7 +108,7 @@ class Client:
         if _is_rate_limit(status, headers, _message(data)):
             raise self._failure(status, RetryLaterError(_wait(headers), cause))
         if status >= 500 or status == 408 or status < 300:
-            raise RetryLaterError(None, cause)
+            raise RetryLaterError(None, cause, status)
         raise self._failure(status, PermanentError(status, cause))
 
 

@@ -6,9 +6,11 @@ from __future__ import annotations
 class RetryLaterError(Exception):
     """Trouble that passes. `seconds` is how long GitHub asks us to wait; with None, back off as usual."""
 
-    def __init__(self, seconds: float | None = None, cause: str = "GitHub is not available") -> None:
-        super().__init__(seconds, cause)
-        self.seconds, self.cause = seconds, cause
+    def __init__(
+        self, seconds: float | None = None, cause: str = "GitHub is not available", status: int | None = None
+    ) -> None:
+        super().__init__(seconds, cause, status)
+        self.seconds, self.cause, self.status = seconds, cause, status
 
     def __str__(self) -> str:
         return self.cause

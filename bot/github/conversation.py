@@ -1,0 +1,134 @@
+"""Brings our comments on a pull request in line with its findings.
+
+GitHub is the only record of what was said. It is read before every write, which makes each write safe to repeat.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import structlog
+
+from bot.github.app import GitHubApp
+from bot.github.client import Client
+from bot.github.errors import PermanentError
+from bot.github.patch import Lines
+from bot.github.placing import Placed
+from bot.github.pulls import Pull
+from bot.markdown.comments import render_fixed, render_review, render_review_with_notes
+from bot.markdown.markers import read_marker
+from checks.core.report import Report
+
+MAX_COMMENTS = 30  # GitHub refuses a review with a few more, as "submitted too quickly"
+
+_log = structlog.get_logger()
+
+
+class _Comment(NamedTuple):
+    id: int
+    fingerprint: str
+    body: str
+    lines: Lines | None  # None once it is outdated
+    has_replies: bool
+
+
+class Conversation:
+    """Making one reads the pull request's comments, and works out the writes; `update` makes them."""
+
+    def __init__(self, app: GitHubApp, client: Client, pull: Pull, placed: Sequence[Placed], *, tidy: bool) -> None:
+        """`placed` comes gravest first. With `tidy`, a comment that has no finding among them counts as fixed."""
+        self._app, self._client, self._pull = app, client, pull
+        self._edits: dict[int, str | None] = {}  # None deletes
+        self.visible: set[str] = set()  # the fingerprints of findings that have a comment in the diff
+        wanted = {each.note.fingerprint: each for each in placed}
+        said: set[str] = set()
+        for comment in self._our_comments() if placed or pull.has_comments else ():
+            if comment.fingerprint in wanted and comment.fingerprint not in said:
+                said.add(comment.fingerprint)
+                self._keep(comment, wanted[comment.fingerprint])
+            elif tidy:
+                self._retire(comment)
+        # The cap comes before the choice of what is new, or a redelivery would post the next thirty.
+        candidates = [each for each in placed if each.lines][:MAX_COMMENTS]
+        if any(each.note.fingerprint not in said for each in candidates):
+            said.update(self._said_in_reviews())
+        self._new = [each for each in candidates if each.note.fingerprint not in said]
+
+    @property
+    def is_up_to_date(self) -> bool:
+        return not self._new and not self._edits
+
+    def update(self, report: Report) -> None:
+        """Edits come first, so that an old suggestion is withdrawn before one that overlaps it appears."""
+        for comment_id, body in self._edits.items():
+            self._edit(comment_id, body)
+        if self._new:
+            self._post_review(report)
+
+    def _keep(self, comment: _Comment, placed: Placed) -> None:
+        if comment.lines:
+            self.visible.add(comment.fingerprint)
+        if _normal(comment.body) != _normal(body := placed.body(comment.lines)):
+            self._edits[comment.id] = body
+
+    def _retire(self, comment: _Comment) -> None:
+        """A leftover can block a merge where conversations must be resolved; people's replies need their context."""
+        if not comment.has_replies:
+            self._edits[comment.id] = None
+        elif not read_marker(comment.body).is_fixed:
+            self._edits[comment.id] = render_fixed(comment.body, self._pull.head_sha)
+
+    def _our_comments(self) -> Iterator[_Comment]:
+        comments = list(self._client.pages(f"{self._pull.path}/comments"))
+        answered = {comment.get("in_reply_to_id") for comment in comments}
+        for comment in comments:
+            for fingerprint in self._fingerprints(comment)[:1]:
+                last = comment.get("line")
+                lines = Lines(comment.get("start_line") or last, last) if last else None
+                yield _Comment(comment["id"], fingerprint, comment["body"], lines, comment["id"] in answered)
+
+    def _said_in_reviews(self) -> Iterator[str]:
+        for review in self._client.pages(f"{self._pull.path}/reviews"):
+            yield from self._fingerprints(review)
+
+    def _fingerprints(self, post: Any) -> Sequence[str]:
+        """Anybody can write a marker, so it counts only under our own name."""
+        fingerprints = read_marker(post["body"] or "").fingerprints
+        return fingerprints if fingerprints and (post["user"] or {}).get("login") == self._app.login else ()
+
+    def _edit(self, comment_id: int, body: str | None) -> None:
+        path = f"/repos/{self._pull.repository}/pulls/comments/{comment_id}"
+        try:
+            if body is None:
+                self._client.send("DELETE", path)
+            else:
+                self._client.send("PATCH", path, {"body": body})
+        except PermanentError as error:
+            if error.status != 404:  # somebody has just deleted it
+                raise
+
+    def _post_review(self, report: Report) -> None:
+        path, head_sha = f"{self._pull.path}/reviews", self._pull.head_sha
+        review = {"commit_id": head_sha, "event": "COMMENT"}
+        notes = [each.note for each in self._new]
+        comments = [_draft(each, each.lines) for each in self._new if each.lines]
+        try:
+            self._client.send("POST", path, {**review, "body": render_review(report, head_sha), "comments": comments})
+        except PermanentError as error:
+            if error.status != 422:
+                raise
+            # One line that GitHub cannot place sinks them all, and it does not say which.
+            _log.warning("inline comments refused", cause=error.cause)
+            self._client.send("POST", path, {**review, "body": render_review_with_notes(report, head_sha, notes)})
+        else:
+            self.visible.update(note.fingerprint for note in notes)
+
+
+def _draft(placed: Placed, lines: Lines) -> dict[str, object]:
+    start = {"start_line": lines.first, "start_side": "RIGHT"} if lines.first < lines.last else {}
+    return {"path": placed.note.path, "body": placed.body(lines), "line": lines.last, "side": "RIGHT", **start}
+
+
+def _normal(body: str) -> str:
+    return body.replace("\r\n", "\n").strip()

@@ -1,0 +1,95 @@
+"""Reads a repository's git objects, in batches and through a cache."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bot.github.analysis.protocol import SMALL_BLOB_BYTES, AnalysisError, Entry, Listing, batches
+from bot.github.cache import Cache
+from bot.github.client import Client
+from bot.github.errors import PermanentError, RetryLaterError
+
+BLOBS_PER_QUERY = 250
+BYTES_PER_QUERY = 4 << 20  # a query is cut off after 10 seconds
+MAX_CALLS = 1000  # a fifth of an installation's hourly allowance
+LISTED_ENTRY_BYTES = 300
+
+
+class ObjectCache:
+    """An object's SHA names its content for good, so nothing here goes stale."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self.blobs: Cache[bytes] = Cache(max_bytes // 2)
+        self.listings: Cache[Listing] = Cache(max_bytes // 2)
+
+
+class RepositoryObjects:
+    """For one job. A fork's objects are read through the base repository, where the App is installed."""
+
+    def __init__(self, client: Client, repository: str, repository_id: int, cache: ObjectCache) -> None:
+        self._client, self._repository, self._id, self._cache = client, repository, repository_id, cache
+        self._calls = 0
+
+    def listing(self, sha: str) -> Listing:
+        if (listing := self._cache.listings.get((self._id, sha))) is not None:
+            return listing
+        if (tree := self._get(f"trees/{sha}", recursive=1))["truncated"]:
+            tree = self._get(f"trees/{sha}")
+        if tree["truncated"]:
+            raise AnalysisError("a folder has more entries than GitHub can list")
+        folders: dict[str, dict[str, Entry]] = {"": {}}
+        for item in tree["tree"]:
+            folder, _, name = item["path"].rpartition("/")
+            folders.setdefault(folder, {})[name] = Entry(item["mode"], item["sha"], item.get("size", 0))
+        self._cache.listings.put((self._id, sha), folders, len(tree["tree"]) * LISTED_ENTRY_BYTES)
+        return folders
+
+    def blobs(self, entries: Sequence[Entry]) -> Mapping[str, bytes]:
+        cached = {entry.sha: self._cache.blobs.get((self._id, entry.sha)) for entry in entries}
+        found = {sha: data for sha, data in cached.items() if data is not None}
+        missing = [entry for entry in entries if entry.sha not in found]
+        for batch in batches(missing, max_count=BLOBS_PER_QUERY, max_bytes=BYTES_PER_QUERY):
+            texts = self._query_texts([entry.sha for entry in batch if entry.size <= SMALL_BLOB_BYTES])
+            for entry in batch:
+                data = found[entry.sha] = texts[entry.sha] if entry.sha in texts else self._download(entry.sha)
+                self._cache.blobs.put((self._id, entry.sha), data, len(data))
+        return found
+
+    def _query_texts(self, shas: Sequence[str]) -> dict[str, bytes]:
+        """Those that came through whole. The hash shows one that was cut short, or was not UTF-8."""
+        if len(shas) < 2:
+            return {}
+        fields = " ".join(f'b{sha}: object(oid: "{sha}") {{ ... on Blob {{ text }} }}' for sha in shas)
+        query = f"query($owner: String!, $name: String!) {{ repository(owner: $owner, name: $name) {{ {fields} }} }}"
+        owner, name = self._repository.split("/")
+        self._count_call()
+        try:
+            blobs = self._client.graphql(query, owner=owner, name=name)["repository"]
+        except PermanentError:
+            return {}
+        texts = {sha: ((blobs[f"b{sha}"] or {}).get("text") or "").encode(errors="replace") for sha in shas}
+        return {sha: data for sha, data in texts.items() if _is_blob(sha, data)}
+
+    def _download(self, sha: str) -> bytes:
+        data = base64.b64decode(self._get(f"blobs/{sha}")["content"])
+        if not _is_blob(sha, data):
+            raise RetryLaterError(None, f"GitHub sent other content for the blob {sha}")
+        return data
+
+    def _get(self, path: str, **query: object) -> Any:
+        self._count_call()
+        return self._client.get(f"/repos/{self._repository}/git/{path}", **query)
+
+    def _count_call(self) -> None:
+        self._calls += 1
+        if self._calls > MAX_CALLS:
+            raise AnalysisError(f"reading the files took more than {MAX_CALLS:,} calls to GitHub")
+
+
+def _is_blob(sha: str, data: bytes) -> bool:
+    digest = hashlib.new("sha1" if len(sha) == 40 else "sha256", b"blob %d\0" % len(data), usedforsecurity=False)
+    digest.update(data)
+    return digest.hexdigest() == sha

@@ -1,0 +1,84 @@
+"""The review, and its comments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from difflib import unified_diff
+from itertools import islice
+
+from bot.markdown.escaping import fenced, fitted, prose, span
+from bot.markdown.markers import Marker, read_marker
+from bot.markdown.notes import Note, Offer
+from bot.markdown.wording import SIGNS, tally
+from checks.core.report import Finding, Report
+
+MAX_BYTES = 60_000  # GitHub's limit is 65,535; the rest is for markers, footers and the note that it was fixed
+MAX_DIFF_LINES = 2000  # comparing lines takes quadratic time at worst
+
+
+def render_comment(note: Note, *, suggest: bool) -> str:
+    """It names no line number, so that it stays true when lines move."""
+    return f"{Marker([note.fingerprint])}\n{_render_note(note, note.suggestion if suggest else None, MAX_BYTES)}"
+
+
+def render_located(note: Note, max_bytes: float) -> str:
+    """For where a note does not sit beside its lines."""
+    return f"#### {span(f'{note.path}:{note.line}')}\n\n{_render_note(note, None, max_bytes - 2000)}"
+
+
+def render_fixed(body: str, head_sha: str) -> str:
+    """An earlier comment of ours, reduced to its first paragraph."""
+    first_paragraph = body.replace("\r\n", "\n").partition("\n")[2].partition("\n\n")[0]
+    marker = read_marker(body)._replace(is_fixed=True)
+    return f"{marker}\n✅ **Fixed.** No longer reported as of {span(head_sha[:7])}.\n\n> {first_paragraph}"
+
+
+def render_review(report: Report, head_sha: str) -> str:
+    """A review cannot be deleted, so it speaks of its own commit only."""
+    found = f"**migration-review** found {tally(report)} in {span(head_sha[:7])}."
+    return f"{found} The check lists each finding, and what every statement locks."
+
+
+def render_review_with_notes(report: Report, head_sha: str, notes: Sequence[Note]) -> str:
+    """For when GitHub refuses the inline comments."""
+    details = fitted((render_located(note, MAX_BYTES) for note in notes), len(notes), MAX_BYTES)
+    return f"{Marker([note.fingerprint for note in notes])}\n{render_review(report, head_sha)}\n\n{details}"
+
+
+def _render_note(note: Note, suggestion: Offer | None, max_bytes: float) -> str:
+    parts = list(_parts(note, suggestion))
+    return f"{fitted(parts, len(parts), max_bytes)}\n\n{_footer(note.findings)}"
+
+
+def _parts(note: Note, suggestion: Offer | None) -> Iterator[str]:
+    plans: set[str] = set()
+    for finding in note.findings:
+        yield f"{SIGNS[finding.severity]} **{prose(finding.headline)}** {prose(finding.detail)}".rstrip()
+        if finding.plan and finding.plan not in plans:
+            plans.add(finding.plan)
+            yield fenced(finding.plan.rstrip("\n"), finding.plan_language)
+    for offer in note.offers:
+        if offer is suggestion:
+            yield fenced(offer.fix.replacement, "suggestion")
+        else:
+            yield _diff(offer)
+    if other := note.fixed_with:
+        yield f"The fix shown for {span(other.rule)} covers this too."
+
+
+def _diff(offer: Offer) -> str:
+    new_lines = offer.fix.replacement.split("\n")
+    if len(offer.old_lines) + len(new_lines) > MAX_DIFF_LINES:
+        return "The fix is too long to show. `migration-review check --fix` applies it."
+    lines = islice(unified_diff(offer.old_lines, new_lines, lineterm=""), 3, None)  # without its headers
+    diff = fenced("\n".join("@@" if line.startswith("@@") else line for line in lines), "diff")
+    return diff if offer.stands_alone else f"{diff}\n\nAnother fix changes the same lines: apply that one first."
+
+
+def _footer(findings: Sequence[Finding]) -> str:
+    rules = ", ".join(dict.fromkeys(span(finding.rule) for finding in findings))
+    footer = f"{findings[0].severity.capitalize()} · {rules}"
+    if names := ", ".join(dict.fromkeys(finding.rule for finding in findings if finding.can_be_ignored)):
+        mark = "#" if findings[0].path.lower().endswith(".py") else "--"
+        footer += f" · To accept it, write above it: {span(f'{mark} migration-review: ignore {names} -- reason', 1000)}"
+    return f"<sub>{footer}</sub>"
