@@ -24,7 +24,7 @@ MAX_ANNOTATIONS = 200
 _LEVELS = {Severity.ERROR: "failure", Severity.WARNING: "warning", Severity.NOTICE: "notice"}
 _RERUN = {"label": "Review again", "description": "Against the base branch as it is now", "identifier": RERUN_ACTION}
 
-_log = structlog.get_logger()
+_log = structlog.get_logger(__name__)
 
 
 def post_verdict(client: Client, job: Job, report: Report, uncommented: Sequence[Note]) -> None:

@@ -22,7 +22,7 @@ from checks.core.report import Report
 
 MAX_COMMENTS = 30  # GitHub refuses a review with a few more, as "submitted too quickly"
 
-_log = structlog.get_logger()
+_log = structlog.get_logger(__name__)
 
 
 class _Comment(NamedTuple):

@@ -19,7 +19,7 @@ USED_ACTIONS = {
 }
 
 _SHA = r"[0-9a-f]{40}|[0-9a-f]{64}"
-_REPOSITORY = r"[\w.-]{1,100}/[\w.-]{1,100}"
+_REPOSITORY = r"\w[\w.-]{0,99}/[\w.-]{1,100}"
 _T = TypeVar("_T")
 
 

@@ -23,7 +23,7 @@ from bot.github.placing import place
 from bot.github.pulls import Pull, current_pull, identified, is_recent
 from bot.markdown.notes import Note, notes_for
 
-_log = structlog.get_logger()
+_log = structlog.get_logger(__name__)
 
 
 class Outcome(StrEnum):

@@ -1,0 +1,89 @@
+from bot.markdown.comments import render_comment, render_fixed, render_review_with_notes
+from bot.markdown.markers import read_marker
+from bot.markdown.notes import notes_for
+from checks.core.report import Category, Fix, Severity
+from tests.support.rendering import Page, finding, report_of
+
+
+def comments(*findings, suggest=True, **fields):
+    return [render_comment(note, suggest=suggest) for note in notes_for(report_of(*findings, **fields))]
+
+
+def fingerprints(*findings):
+    return [note.fingerprint for note in notes_for(report_of(*findings))]
+
+
+def test_a_comment():
+    [comment] = comments(finding(headline="Blocks writes to `orders`.", fix=Fix(1, 1, "ONE")))
+    assert comment.partition("\n")[2] == (
+        "⛔ **Blocks writes to `orders`.** Detail.\n\n"
+        "```suggestion\nONE\n```\n\n"
+        "<sub>Error · `some-rule` · To accept it, write above it: "
+        "`-- migration-review: ignore some-rule -- reason`</sub>"
+    )
+
+
+def test_the_footer_suits_the_file_and_the_rule():
+    assert "`# migration-review: ignore some-rule" in comments(finding(path="a.py"))[0]
+    assert "ignore" not in comments(finding(can_be_ignored=False))[0]
+
+
+def test_a_fix_that_cannot_be_a_suggestion_is_a_diff():
+    assert "```diff\n one\n-two\n+TWO\n```" in comments(finding(fix=Fix(1, 2, "one\nTWO")), suggest=False)[0]
+
+
+def test_a_suggestion_is_never_altered_to_fit():
+    for replacement in ("a\0b", "`" * 300, "x" * 70_000):
+        assert Page(comments(finding(fix=Fix(1, 1, replacement)))[0]).languages == ["diff"]
+
+
+def test_a_shared_fix_is_offered_once():
+    fix = Fix(1, 2, "both")
+    first, second = comments(finding("late", Severity.WARNING, fix=fix), finding("grave", line=2, fix=fix))
+    assert (Page(first).languages, Page(second).languages) == (["suggestion"], [])
+    assert "The fix shown for `grave` covers this too." in second
+
+
+def test_of_overlapping_fixes_only_the_gravest_is_a_suggestion():
+    pages = comments(
+        finding("a", Severity.WARNING, fix=Fix(1, 2, "a")),
+        finding("b", line=2, fix=Fix(2, 2, "b")),
+        finding("c", Severity.NOTICE, line=3, fix=Fix(3, 3, "c")),
+    )
+    assert [Page(page).languages for page in pages] == [["suggestion"], ["diff"], ["suggestion"]]
+
+
+def test_convention_findings_on_one_statement_share_a_comment():
+    fix = Fix(1, 1, "ONE")
+    shared, other = comments(
+        finding("a", Severity.NOTICE, Category.CONVENTION, fix=fix),
+        finding("b", Severity.WARNING, Category.CONVENTION, fix=fix),
+        finding("a", Severity.NOTICE, Category.CONVENTION, line=2),
+    )
+    assert (Page(shared).languages, Page(shared).tags.count("strong")) == (["suggestion"], 2)
+    assert "ignore b, a -- reason" in shared
+    assert "covers this too" not in shared
+    assert "ignore a -- reason" in other
+
+
+def test_a_fingerprint_follows_the_statement_and_not_its_line_or_wording():
+    assert fingerprints(finding()) == fingerprints(finding(line=9, subject="s1", headline="Other."))
+    others = fingerprints(finding(), finding(), finding("other"), finding(path="b.sql"), finding(subject="t"))
+    assert len(set(others)) == 5
+
+
+def test_a_fixed_comment_keeps_its_fingerprint_and_what_it_said():
+    [comment] = comments(finding(fix=Fix(1, 1, "ONE")))
+    fixed = render_fixed(comment, "abcdef0123")
+    assert read_marker(fixed) == (read_marker(comment).fingerprints, True)
+    assert fixed.endswith("as of `abcdef0`.\n\n> ⛔ **Headline.** Detail.")
+
+
+def test_bodies_stay_within_githubs_limit():
+    long = "𝔵" * 70_000
+    huge = [finding(f"r{n}", category=Category.CONVENTION, detail=long, plan=f"{n}{long}") for n in range(40)]
+    report = report_of(*huge, *(finding(line=line, plan=long) for line in range(2, 30)))
+    notes = notes_for(report)
+    for body in (render_review_with_notes(report, "0" * 40, notes), *(render_comment(n, suggest=True) for n in notes)):
+        assert len(body.encode()) <= 65_535
+        assert "Headline." in body

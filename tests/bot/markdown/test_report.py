@@ -1,0 +1,72 @@
+from bot.markdown.notes import notes_for
+from bot.markdown.report import render_details, render_report, render_summary, render_title
+from checks.core.impact import Blocks, Work
+from checks.core.report import Accepted, Category, Fix, Report, Severity, StatementImpact
+from tests.support.rendering import Page, finding, report_of
+
+IMPACT = StatementImpact(1, "CREATE INDEX ON orders ((a || b))", "orders", False, "SHARE", Work.SCAN, Blocks.WRITES)
+
+
+def test_a_summary():
+    report = report_of(
+        finding("unread", Severity.WARNING, Category.UNREAD, line=2),
+        finding(),
+        impacts=(IMPACT, IMPACT._replace(line=3, table_is_new=True)),
+        assumptions=("`orders` holds rows.",),
+        version=None,
+    )
+    report.accepted.append(Accepted(finding(line=4), "It is tiny"))
+    assert render_title(report) == "1 error and 1 warning in 1 migration"
+    assert render_summary(report).split("\n") == [
+        "**1 finding blocks the merge.**",
+        "",
+        "### Findings",
+        "",
+        "- ⛔ Headline.<br><sub>`a.sql:1` · `some-rule`</sub>",
+        "",
+        "### Not read, and so not known to be safe",
+        "",
+        "- ⚠️ Headline. Detail.<br><sub>`a.sql:2` · `unread`</sub>",
+        "",
+        "### Statements",
+        "",
+        "`a.sql` · PostgreSQL 14 · plain",
+        "",
+        "| Line | Statement | Table | Lock | Work | Blocks |",
+        "|--:|---|---|---|---|---|",
+        "| 1 | `CREATE INDEX ON orders ((a \\|\\| b))` | `orders` | SHARE | scan | **writes** |",
+        "| 3 | `CREATE INDEX ON orders ((a \\|\\| b))` | `orders` | SHARE | scan | nothing: the table is new |",
+        "",
+        "### Assumed",
+        "",
+        "- The server is PostgreSQL 14. Set `server-version` in `.migration-review.toml` to say what it really is.",
+        "- `orders` holds rows.",
+        "",
+        "### Accepted",
+        "",
+        "- Headline. **Reason:** It is tiny<br><sub>`a.sql:4` · `some-rule`</sub>",
+    ]
+
+
+def test_titles_without_findings():
+    assert (render_title(Report()), render_title(report_of())) == ("No migrations", "Nothing found in 1 migration")
+
+
+def test_a_huge_summary_fits_in_bytes_and_keeps_every_section():
+    findings = [finding(severity=Severity.NOTICE, line=line, headline="語" * 100) for line in range(1, 1000)]
+    report = report_of(*findings, finding("gravest", line=1000), impacts=(IMPACT,) * 2000)
+    report.accepted.append(Accepted(finding(), "It is tiny"))
+    summary = render_summary(report)
+    assert 55_000 < len(summary.encode()) <= 65_535
+    assert summary.count("No room for") == 2
+    assert "`gravest`" in summary
+    assert summary.count("It is tiny") == 1
+    assert len(render_details(notes_for(report)).encode()) <= 65_535
+
+
+def test_the_commands_report_has_fixes_and_plans_but_nothing_that_needs_a_pull_request():
+    page = Page(
+        render_report(report_of(finding(fix=Fix(1, 1, "ONE")), finding(line=2, plan="gh-ost", plan_language="sh")))
+    )
+    assert (page.languages, page.comments) == (["diff", "sh"], [])
+    assert "a.sql:2" in page.text
