@@ -1,0 +1,26 @@
+"""`make bench`: measures the product beside its peers in one run, and prints Markdown tables."""
+
+import argparse
+import os
+import platform
+
+from benchmarks import accuracy, histories, speed
+
+PARTS = {"speed": speed.rows, "accuracy": accuracy.rows, "histories": histories.rows}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    chosen = parser.parse_args().only or PARTS
+    print(f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}")
+    for name in chosen:
+        print()
+        for number, row in enumerate(PARTS[name]()):
+            print("|", " | ".join(row), "|", flush=True)
+            if number == 0:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()
