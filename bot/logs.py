@@ -13,7 +13,7 @@ _SECRET_SHAPES = re.compile(
     | \bgh[opsur]_[\w.-]+                       # an access token, of any length
     | \beyJ[\w-]{8,}(?:\.[\w-]*){0,2}           # a JWT
     | (?<=/app-manifests/)[^/\s]+               # the code that is traded for the credentials
-    | (?<=/setup)(?:/done)?\?\S+                # the set-up link, and GitHub's answer to it
+    | (?:(?<=/setup)|(?<=/setup/done))\?\S+     # the set-up link, and GitHub's answer to it
     """,
     re.VERBOSE,
 )

@@ -9,7 +9,7 @@ import os
 import signal
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -118,6 +118,15 @@ class BotProcess:
         with suppress(requests.ConnectionError):
             return self.request("GET", "/healthz").ok
         return False
+
+
+@contextmanager
+def serving(github, **settings):
+    """A bot that receives the stand-in's webhooks, once its start-up calls are behind it."""
+    with BotProcess({**github.environment(), **settings}) as bot:
+        github.webhooks.url = bot.webhook_url
+        wait_for(lambda: "missed deliveries" in bot.log_text, "the first catch-up")
+        yield bot
 
 
 def _is_running(process):
