@@ -30,6 +30,7 @@ def make_attempt(attempt: Attempt, starts: int, reviewer: Reviewer) -> Retry | N
     """`starts` counts this one and those that ended in a worker's death."""
     if starts > MOST_STARTS:
         return _give_up(attempt, reviewer, f"the worker stopped {starts - 1} times during this review")
+    log.debug("review started")
     started = time.monotonic()
     try:
         outcome = reviewer.run(Job.from_json(attempt.job))

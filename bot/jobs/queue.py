@@ -49,7 +49,7 @@ class JobQueue:
         )
 
     def configure(self, jobs_per_worker: int, poll_seconds: float) -> None:
-        """One job at a time for each pull request, oldest first, across all workers."""
+        """One job at a time for each pull request, across all workers."""
         self._client.register_queue(
             QUEUE, partition_concurrency=1, worker_concurrency=jobs_per_worker, polling_interval_sec=poll_seconds
         )

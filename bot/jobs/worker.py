@@ -87,6 +87,7 @@ class JobWorker:
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,
             "use_listen_notify": False,
+            "notification_listener_polling_interval_sec": 0.2,  # A stop waits for this loop.
             "enable_otlp": False,
             "log_level": "WARNING",
         }

@@ -13,6 +13,7 @@ JOBS = sa.Table(
     *map(sa.Column, ("workflow_uuid", "status", "executor_id", "created_at", "completed_at", "delay_until_epoch_ms")),
     schema=SCHEMA,
 )
+INPUTS = sa.Table("workflow_input", sa.MetaData(), sa.Column("workflow_uuid"), sa.Column("inputs"), schema=SCHEMA)
 
 
 @contextmanager

@@ -1,0 +1,81 @@
+import time
+from contextlib import nullcontext
+
+import pytest
+
+from bot.jobs.attempt import Attempt
+from bot.jobs.database import connect, prepare
+from bot.jobs.heartbeats import Heartbeat
+from bot.jobs.queue import JobQueue
+from bot.settings import read_settings
+from tests.support.queue_rows import INPUTS, JOBS
+
+MINUTE, DAY = 60, 24 * 3600
+
+
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+def engine(request, tmp_path_factory):
+    database = request.getfixturevalue("postgres").database() if request.param == "postgresql" else nullcontext("")
+    with database as url:
+        settings = read_settings({"DATA_DIR": str(tmp_path_factory.mktemp("data")), "DATABASE_URL": url})
+        prepare(settings.database_url)
+        prepare(settings.database_url)
+        yield (engine := connect(settings.database_url))
+        engine.dispose()
+
+
+@pytest.fixture
+def queue(engine):
+    with engine.begin() as connection:
+        connection.execute(JOBS.delete())
+    return JobQueue(engine, takeover_seconds=30)
+
+
+@pytest.fixture
+def add(engine, queue):
+    def add(delivery, status, age):
+        queue.add(attempt := Attempt(delivery, {}, delivery, 0))
+        then = int((time.time() - age) * 1000)
+        values = {
+            "status": status,
+            "created_at": then,
+            "completed_at": then if status in ("SUCCESS", "ERROR") else None,
+        }
+        with engine.begin() as connection:
+            connection.execute(JOBS.update().where(JOBS.c.workflow_uuid == attempt.key).values(values))
+
+    return add
+
+
+def test_pruning_takes_only_what_finished_over_a_week_ago(engine, queue, add, monkeypatch):
+    monkeypatch.setattr("bot.jobs.queue._PRUNING_BATCH", 2)
+    for index, status in enumerate(["SUCCESS", "SUCCESS", "ERROR", "ENQUEUED", "PENDING", "DELAYED"]):
+        add(f"old-{index}", status, 8 * DAY)
+    add("recent", "SUCCESS", 6 * DAY)
+    assert queue.prune() == 3
+    with engine.connect() as connection:
+        assert set(connection.scalars(JOBS.select())) == {"old-3/1", "old-4/1", "old-5/1", "recent/1"}
+        assert len(connection.execute(INPUTS.select()).all()) == 4
+    assert queue.backlog()[1:4] == (1, 1, 1)
+
+
+def test_a_backlog_is_a_stall_only_when_nothing_finishes(queue, add):
+    add("fresh", "ENQUEUED", MINUTE)
+    add("pausing", "DELAYED", DAY)
+    assert not queue.is_stalled()
+    add("stuck", "ENQUEUED", 20 * MINUTE)
+    add("done-long-ago", "SUCCESS", 19 * MINUTE)
+    assert queue.is_stalled()
+    assert queue.backlog().oldest_waiting_seconds == pytest.approx(20 * MINUTE, abs=MINUTE)
+    add("done", "SUCCESS", MINUTE)
+    assert not queue.is_stalled()
+
+
+def test_a_worker_is_live_from_its_first_beat_until_it_stops(engine, queue, tmp_path):
+    heartbeat = Heartbeat(engine, tmp_path)
+    assert queue.live_workers() == set()
+    heartbeat.beat()
+    heartbeat.beat()
+    assert queue.live_workers() == {heartbeat.worker}
+    heartbeat.stop()
+    assert (queue.live_workers(), list(tmp_path.iterdir())) == (set(), [])
