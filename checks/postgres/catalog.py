@@ -1,0 +1,186 @@
+"""Every object of one database, and how a name finds one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeVar
+
+from checks.postgres.model import DOUBTED, CustomType, Kind, PgIndex, PgTable, Routine, Rows
+from checks.postgres.session import Session
+from checks.postgres.syntax.nodes import Name, Node, relation_name
+from checks.schema.model import Schema
+
+PUBLIC, TEMPORARY = "public", "pg_temp"
+Key = tuple[str, str]
+Entity = PgTable | PgIndex | CustomType | Routine
+_Found = TypeVar("_Found")
+
+
+def key_of(entity: Entity) -> Key:
+    owner = entity.table if isinstance(entity, PgIndex) else entity
+    return TEMPORARY if isinstance(owner, PgTable) and owner.temporary else owner.namespace or PUBLIC, entity.name
+
+
+def shown(namespace: str) -> str | None:
+    """A schema as the shared model has it."""
+    return None if namespace in (PUBLIC, TEMPORARY) else namespace
+
+
+def is_system(name: Name) -> bool:
+    if name.namespace:
+        return name.namespace in ("pg_catalog", "information_schema")
+    return name.name.startswith("pg_")
+
+
+class Catalog(Schema):
+    def __init__(self, session: Session) -> None:
+        self._session, self._journal = session, session.journal
+        self.relations: dict[Key, PgTable | PgIndex] = {}
+        self.types: dict[Key, CustomType] = {}
+        self.routines: dict[Key, tuple[Routine, ...]] = {}
+        self.namespaces: dict[str, int] = {PUBLIC: DOUBTED}  # with the epoch of each
+        self.extensions: dict[str, int] = {}
+        self.epoch = 0  # rises whenever something unread may have changed the schema
+        self.has_gaps = False  # the history uses objects that it does not create
+        self.outside_functions: set[str] = set()  # the history calls them, so they exist whatever the version
+        self._removed: dict[Key, int] = {}  # names of relations that were dropped or renamed, with the epoch
+        self.has_casts = False  # the history creates casts or operators
+        self._removed_types: dict[Key, int] = {}
+        self._constraint_owners: dict[str, dict[PgTable, None]] = {}  # tables that have, or had, one of that name
+        self._changed: dict[PgTable, None] = {}
+        self._temporary: list[PgTable] = []
+
+    def find_table(self, name: str, namespace: str | None = None) -> PgTable | None:
+        found = self.relation(Name(namespace, name))
+        return found if isinstance(found, PgTable) and found.stores_rows and not found.is_assumed else None
+
+    def all_tables(self) -> Iterable[PgTable]:
+        return [each for each in self.relations.values() if isinstance(each, PgTable) and each.kind is Kind.TABLE]
+
+    def enum_labels(self, name: str, namespace: str | None = None) -> tuple[str, ...] | None:
+        found = self.custom_type(Name(namespace, name))
+        return found.labels if found else None
+
+    @property
+    def search_path(self) -> list[str]:
+        path = self._session.setting("search_path")
+        return [each for each in path if each not in ("$user", "pg_catalog", "")] or [PUBLIC]
+
+    def home(self, name: Name) -> Key:
+        """Where an object of this name would be created."""
+        return name.namespace or self.search_path[0], name.name
+
+    def key_for(self, range_var: Node) -> Key:
+        name = relation_name(range_var)
+        return (TEMPORARY, name.name) if range_var.get("relpersistence") == "t" else self.home(name)
+
+    def _search(self, objects: Mapping[Key, _Found], name: Name) -> _Found | None:
+        for namespace in [name.namespace] if name.namespace else [TEMPORARY, *self.search_path]:
+            if (found := objects.get((namespace, name.name))) is not None:
+                return found
+        return None
+
+    def relation(self, name: Name) -> PgTable | PgIndex | None:
+        return self._search(self.relations, name)
+
+    def custom_type(self, name: Name) -> CustomType | None:
+        return self._search(self.types, name)
+
+    def overloads(self, name: Name) -> tuple[Routine, ...]:
+        return self._search(self.routines, name) or ()
+
+    def constraint_owners(self, name: str) -> Iterator[PgTable]:
+        candidates = self._constraint_owners.get(name, ())
+        return (table for table in candidates if not table.is_dropped and name in table.constraints)
+
+    def note_constraint(self, table: PgTable, name: str) -> None:
+        self._constraint_owners.setdefault(name, {})[table] = None
+
+    def is_sure(self, entity: Entity) -> bool:
+        """It is just as the model has it, so the server's answer can be told from the model."""
+        if isinstance(entity, PgIndex):
+            return entity.epoch == self.epoch and self.is_sure(entity.table)
+        return entity.epoch == self.epoch
+
+    def doubt(self, entity: Entity) -> None:
+        self._journal.set(entity, epoch=DOUBTED)
+
+    def lose_track(self) -> None:
+        self.epoch += 1
+        self.forget_contents()
+
+    @property
+    def is_complete(self) -> bool:
+        """Nothing suggests that the database holds more than the model does."""
+        return not self.epoch and not self.has_gaps
+
+    def was_removed(self, name: Name) -> bool:
+        return self._search(self._removed, name) == self.epoch
+
+    def add(self, relation: PgTable | PgIndex) -> None:
+        self._journal.put(self.relations, key_of(relation), relation)
+        self._journal.remove(self._removed, key_of(relation))
+        if isinstance(relation, PgTable) and relation.temporary:
+            self._temporary.append(relation)
+
+    def remove(self, relation: PgTable | PgIndex, *, surely: bool) -> None:
+        if self.relations.get(key := key_of(relation)) is relation:
+            self._journal.remove(self.relations, key)
+            self.note_removed(key, surely=surely and key[0] != TEMPORARY)
+
+    def note_removed(self, key: Key, *, surely: bool) -> None:
+        self._journal.put(self._removed, key, self.epoch if surely else DOUBTED)
+
+    def was_type_removed(self, name: Name) -> bool:
+        return self._search(self._removed_types, name) == self.epoch and self.relation(name) is None
+
+    def add_type(self, custom: CustomType) -> None:
+        self._journal.put(self.types, key_of(custom), custom)
+        self.note_type_exists(key_of(custom))
+
+    def note_type_exists(self, key: Key) -> None:
+        self._journal.remove(self._removed_types, key)
+
+    def remove_type(self, custom: CustomType, *, surely: bool) -> None:
+        self._journal.remove(self.types, key_of(custom))
+        self._journal.put(self._removed_types, key_of(custom), self.epoch if surely else DOUBTED)
+
+    def assume(self, name: Name, kind: Kind = Kind.TABLE) -> PgTable:
+        """A relation that the history does not show exists and holds rows."""
+        namespace = self.home(name)[0]
+        table = PgTable(
+            name=name.name, namespace=shown(namespace), kind=kind, is_known=False, is_assumed=True, epoch=DOUBTED
+        )
+        self.has_gaps = True
+        # The runner's own search_path may make this another name of a table that is in the model.
+        for other in [PUBLIC] if name.namespace else self.namespaces:
+            twin = self.relations.get((other, name.name))
+            if twin and not (name.namespace and self.namespaces.get(namespace, DOUBTED) != DOUBTED):
+                twin.epoch = DOUBTED
+        self.namespaces.setdefault(namespace, DOUBTED)
+        self.add(table)
+        return table
+
+    def note_changed(self, table: PgTable) -> None:
+        """The change under review created it, emptied it or added a column: what it holds is known until deployed."""
+        self._changed[table] = None
+
+    def forget_contents(self) -> None:
+        for table in self._changed:
+            if not table.is_new:
+                table.rows = Rows.MANY
+            for column in table.columns.values():
+                column.filled_with = None
+
+    def deploy(self) -> None:
+        for table in self._changed:
+            table.is_new = table.temporary
+        self.forget_contents()
+        self._changed.clear()
+
+    def drop_temporary(self) -> None:
+        for table in self._temporary:
+            table.is_dropped = True
+            for relation in (table, *table.indexes.values()):
+                self.remove(relation, surely=False)
+        self._temporary.clear()

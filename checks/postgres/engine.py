@@ -1,0 +1,87 @@
+"""The model of one PostgreSQL database, and of one session on it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from checks.core.statement import Statement
+from checks.core.target import Target
+from checks.postgres.catalog import Catalog
+from checks.postgres.execution import execute
+from checks.postgres.run import Frame
+from checks.postgres.session import Session
+from checks.postgres.step import PostgresStep
+from checks.postgres.syntax import splitting
+from checks.postgres.syntax.tokens import dollar_quoted_body, scan
+
+_CANDIDATE = re.compile(r"begin|start|vacuum|reindex|cluster|discard|do|call|create|alter|drop", re.IGNORECASE)
+_TELLING_WORD = re.compile(
+    r"\b(?:begin|start|vacuum|reindex|cluster|discard|concurrently|value|database|tablespace|system)\b", re.IGNORECASE
+)
+_OWN_TRANSACTION = re.compile(
+    r"(?:begin|start transaction|vacuum|discard all|alter system|(?:create|drop) (?:database|tablespace)"
+    r"|(?:create (?:unique )?|drop )index concurrently|reindex (?:\( [^)]*\) )?(?:schema|database|system)"
+    r"|(?:reindex|alter table) .*\bconcurrently|cluster(?: verbose)? $)\b|cluster $"
+)
+
+
+class PostgresEngine:
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._session = Session()
+        self._catalog = Catalog(self._session)
+
+    @property
+    def schema(self) -> Catalog:
+        return self._catalog
+
+    @property
+    def in_transaction(self) -> bool:
+        return self._session.in_transaction
+
+    def split(self, sql: str) -> Sequence[Statement]:
+        return splitting.split(sql)
+
+    def comments(self, sql: str) -> Iterator[tuple[int, int]]:
+        return splitting.comments(sql)
+
+    def execute(self, statement: Statement, *, judged: bool) -> Iterator[PostgresStep]:
+        yield from execute(Frame(self._target, self._session, self._catalog, judged), statement)
+        if not self._session.in_transaction:
+            self._session.commit()
+
+    def fits_one_transaction(self, statements: Sequence[Statement]) -> bool:
+        return not any(map(self._needs_own_transaction, statements))
+
+    def _needs_own_transaction(self, statement: Statement) -> bool:
+        sql = statement.sql
+        if not (_CANDIDATE.match(sql) and _TELLING_WORD.search(sql)):
+            return False
+        tokens = list(scan(sql))
+        words = "".join(f"{token.text} " for token in tokens if token.kind in ("word", "symbol"))
+        if words.startswith("do "):
+            bodies = filter(None, map(dollar_quoted_body, tokens))
+            return any(
+                " commit ; " in " ".join(each.text for each in scan(sql, *body)).replace("on commit", "")
+                for body in bodies
+            )
+        if words.startswith("alter type ") and " add value " in words:
+            return not self._target.at_least(12)
+        return bool(_OWN_TRANSACTION.match(words)) and (not words.startswith("cluster") or len(tokens) <= 2)
+
+    def begin(self) -> None:
+        self._session.in_transaction = True
+
+    def commit(self) -> None:
+        self._session.commit()
+
+    def connect(self) -> None:
+        self._session.settings.clear()
+        self._catalog.drop_temporary()
+
+    def start_change(self) -> None:
+        self._catalog.deploy()
+
+    def lose_track(self) -> None:
+        self._catalog.lose_track()

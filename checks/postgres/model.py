@@ -1,0 +1,265 @@
+"""What a PostgreSQL schema has beyond the shared model. Change these only through the session's journal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
+from typing import Any, NamedTuple
+
+from checks.core.impact import Blocks
+from checks.postgres.locks import Lock
+from checks.postgres.syntax.nodes import Node, column_names
+from checks.schema.model import Column, ColumnType, Constraint, ConstraintKind, Index, Table
+
+DOUBTED = -1  # an epoch that is never the current one
+UNKNOWN_TYPE = ColumnType("unknown")
+NULL: Node = {"A_Const": {"isnull": True}}
+
+
+class Kind(StrEnum):
+    TABLE = "table"
+    VIEW = "view"
+    MATERIALIZED_VIEW = "materialized view"
+    FOREIGN_TABLE = "foreign table"
+    SEQUENCE = "sequence"
+
+
+class Rows(IntEnum):
+    NONE = 0
+    FEW = 1  # only those that the change itself spells out
+    MANY = 2
+
+
+class Volatility(IntEnum):
+    IMMUTABLE = 0
+    STABLE = 1
+    VOLATILE = 2
+
+
+class DataType(NamedTuple):
+    plain: ColumnType
+    custom: CustomType | None = None  # of the element, in an array
+
+
+@dataclass(slots=True, kw_only=True)
+class PgColumn(Column):
+    custom: CustomType | None = None
+    default_tree: Node | None = None
+    generated_tree: Node | None = None
+    is_virtual: bool = False
+    identity: str | None = None  # ALWAYS or BY DEFAULT
+    sequence: PgTable | None = None  # the one that it owns
+    is_local: bool = True  # False when it is there only because a parent has it
+    filled_with: Node | None = None  # the change under review added it, and every row still holds this constant
+
+    @property
+    def data_type(self) -> DataType:
+        return DataType(self.type, self.custom)
+
+
+class IndexKey(NamedTuple):
+    column: str | None
+    tree: Node | None = None
+    collation: str | None = None
+    operator_class: str | None = None
+
+
+@dataclass(slots=True, kw_only=True, repr=False)
+class PgIndex(Index):
+    table: PgTable
+    keys: tuple[IndexKey, ...]
+    include: tuple[str, ...] = ()
+    predicate: Node | None = None
+    nulls_not_distinct: bool = False
+    definition: str = ""  # what follows the table's name in CREATE INDEX
+    parent: PgIndex | None = None  # the partitioned index that it is attached to
+    epoch: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.partial and None not in self.columns
+
+    @property
+    def constraint(self) -> PgConstraint | None:
+        found = self.table.constraints.get(self.name)
+        return found if found and found.has_index else None
+
+    def uses(self, column: str) -> bool:
+        if column in self.columns or column in self.include:
+            return True
+        return not self.is_plain and column in column_names([self.predicate, *(key.tree for key in self.keys)])
+
+
+@dataclass(slots=True, kw_only=True)
+class PgConstraint(Constraint):
+    references: PgTable | None = None
+    tree: Node | None = None  # of a CHECK
+    deferrable: bool = False
+    deferred: bool = False
+    enforced: bool = True
+    no_inherit: bool = False
+    inherited: bool = False
+    match_full: bool = False
+    relies_on: PgIndex | None = None  # the unique index behind what a foreign key references
+
+    @property
+    def has_index(self) -> bool:
+        return self.kind in (ConstraintKind.PRIMARY_KEY, ConstraintKind.UNIQUE, ConstraintKind.EXCLUSION)
+
+
+@dataclass(slots=True, eq=False)
+class Attachment:
+    """A trigger, policy or rule."""
+
+    kind: str
+    name: str
+    events: int = 0  # of a trigger, in the parser's bits
+    deferred: bool = False
+
+
+@dataclass(slots=True, kw_only=True, eq=False, repr=False)
+class PgTable(Table):
+    """Any relation but an index: they all share one set of names."""
+
+    columns: dict[str, PgColumn] = field(default_factory=dict)
+    indexes: dict[str, PgIndex] = field(default_factory=dict)
+    constraints: dict[str, PgConstraint] = field(default_factory=dict)
+    attachments: dict[tuple[str, str], Attachment] = field(default_factory=dict)  # by kind and name
+    dependents: list[Dependent] = field(default_factory=list)
+    kind: Kind = Kind.TABLE
+    epoch: int = 0
+    is_assumed: bool = False  # the history uses it without creating it
+    is_described: bool = False  # its name is a phrase, such as "the table of some_index"
+    is_dropped: bool = False
+    rows: Rows = Rows.MANY
+    unlogged: bool = False
+    tablespace: str = "pg_default"
+    access_method: str = "heap"
+    replica_index: PgIndex | None = None
+    clustered_on: PgIndex | None = None
+    partitioning: Node | None = None  # PartitionSpec
+    bound: Node | None = None  # PartitionBoundSpec
+    parents: tuple[PgTable, ...] = ()
+    children: dict[PgTable, None] = field(default_factory=dict)
+    default_partition: PgTable | None = None
+    query: Node | None = None  # of a view
+    sources: tuple[PgTable, ...] = ()  # what a view reads
+    is_populated: bool = True
+
+    @property
+    def stores_rows(self) -> bool:
+        return self.kind in (Kind.TABLE, Kind.MATERIALIZED_VIEW)
+
+    @property
+    def in_use(self) -> bool:
+        """Others may be waiting for it."""
+        return self.stores_rows and not (self.is_new or self.temporary)
+
+    @property
+    def is_large(self) -> bool:
+        """A partitioned table with no partition in sight is taken to get them at run time."""
+        return self.rows is Rows.MANY and self.stores_rows and not (self.partitioning and self.children)
+
+    @property
+    def partition_keys(self) -> list[Node]:
+        elements = [each["PartitionElem"] for each in (self.partitioning or {}).get("partParams", ())]
+        return [each.get("expr") or column_reference(each["name"]) for each in elements]
+
+    def family(self) -> list[PgTable]:
+        """Itself, then its partitions and heirs at every level."""
+        found = [self]
+        if self.children:
+            seen = {self}
+            for table in found:
+                found += [child for child in table.children if child not in seen]
+                seen.update(table.children)
+        return found
+
+    def partition_tree(self) -> list[PgTable]:
+        """Indexes and foreign keys reach partitions, but not heirs."""
+        return self.family() if self.partitioning else [self]
+
+    def constraints_of(self, kind: ConstraintKind) -> list[PgConstraint]:
+        return [constraint for constraint in self.constraints.values() if constraint.kind is kind]
+
+    def referencing_keys(self) -> Iterator[tuple[PgTable, PgConstraint]]:
+        for each in self.dependents:
+            if each.table and isinstance(each.item, PgConstraint) and each.item.references is self and each.exists:
+                yield each.table, each.item
+
+    def blocked_by(self, lock: Lock) -> Blocks:
+        """Nobody writes to a materialized view, so only a lock that stops readers matters there."""
+        is_harmless = self.kind is Kind.MATERIALIZED_VIEW and lock is Lock.EXCLUSIVE
+        return Blocks.NOTHING if is_harmless else lock.blocks
+
+
+@dataclass(slots=True, kw_only=True, eq=False, repr=False)
+class CustomType:
+    name: str
+    namespace: str | None
+    epoch: int = 0
+    is_dropped: bool = False
+    dependents: list[Dependent] = field(default_factory=list)
+    labels: tuple[str, ...] | None = None  # of an enum
+    base: DataType | None = None  # of a domain, as are the rest
+    checks: dict[str, bool] = field(default_factory=dict)  # whether each is valid, by name
+    not_null: bool = False
+    default: Node | None = None
+    collation: str | None = None
+
+    def lineage(self) -> Iterator[CustomType]:
+        """A domain and the domains that it is built on."""
+        current: CustomType | None = self
+        while current and current.base:
+            yield current
+            current = None if current.base.plain.array else current.base.custom
+
+
+@dataclass(slots=True, kw_only=True, eq=False, repr=False)
+class Routine:
+    name: str
+    namespace: str | None
+    signature: tuple[str, ...]
+    definition: Node  # CreateFunctionStmt
+    volatility: Volatility = Volatility.VOLATILE
+    may_be_inlined: bool = True
+    is_strict: bool = False
+    epoch: int = 0
+    is_dropped: bool = False
+    dependents: list[Dependent] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Dependent:
+    """Something that stops the object that lists it from being dropped, or its columns from changing type."""
+
+    item: PgTable | PgColumn | PgIndex | PgConstraint | Attachment | CustomType | Routine
+    table: PgTable | None = None  # the one that the item is part of
+    columns: frozenset[str] = frozenset()  # those that it uses, of the table that lists it
+    through: tuple[str, Any] | None = None  # it lasts while this field of the item keeps this value
+
+    @property
+    def owner(self) -> PgTable | CustomType | Routine | None:
+        return self.item if isinstance(self.item, PgTable | CustomType | Routine) else self.table
+
+    @property
+    def evidence(self) -> list[PgTable | CustomType | Routine]:
+        return [self.owner] if self.owner else []
+
+    @property
+    def exists(self) -> bool:
+        item, table = self.item, self.table
+        if self.through and getattr(item, self.through[0]) is not self.through[1]:
+            return False
+        if isinstance(item, PgTable | CustomType | Routine):
+            return not item.is_dropped
+        if table is None or table.is_dropped:
+            return False
+        if isinstance(item, Attachment):
+            return table.attachments.get((item.kind, item.name)) is item
+        return any(parts.get(item.name) is item for parts in (table.columns, table.indexes, table.constraints))
+
+
+def column_reference(name: str) -> Node:
+    return {"ColumnRef": {"fields": [{"String": {"sval": name}}]}}

@@ -1,0 +1,1 @@
+"""Follows DO blocks and called routines, to find the SQL that they run."""

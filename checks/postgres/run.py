@@ -1,0 +1,277 @@
+"""The running of one statement: what its handler may ask, and where it reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from checks.core.impact import Blocks, Effect, Failure, Rejection, Work
+from checks.core.operations import Operation, Span
+from checks.core.remedy import Isolation, Remedy, SaferStep
+from checks.core.statement import Statement
+from checks.core.target import Target
+from checks.core.text import code
+from checks.postgres.catalog import TEMPORARY, Catalog, Entity, shown
+from checks.postgres.locks import Lock
+from checks.postgres.model import DOUBTED, UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgTable, Rows
+from checks.postgres.session import HeldLock, Session
+from checks.postgres.step import Cause, Hazard, PostgresStep
+from checks.postgres.syntax.nodes import Name, Node, relation_name
+from checks.postgres.syntax.tokens import action_spans
+
+SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid", "oid"})
+
+
+class Frame(NamedTuple):
+    """Where a statement runs."""
+
+    target: Target
+    session: Session
+    catalog: Catalog
+    judged: bool
+    depth: int = 0  # how many DO blocks and routines it is in
+    may_commit: bool = True
+    repeats: bool = False  # in a loop that does not commit, and whose length is not known
+    is_batch: bool = False  # in a loop that commits
+    caught: frozenset[str] = frozenset()  # the conditions that exception handlers round it take
+    variables: frozenset[str] = frozenset()
+
+
+class Run:
+    """A handler goes on after `reject`, and applies what it can: one mistake should not draw a finding on each line."""
+
+    def __init__(self, frame: Frame, statement: Statement, kind: str, node: Node) -> None:
+        self.frame, self.statement, self.kind, self.node = frame, statement, kind, node
+        self.sql, self.judged, self.major = statement.sql, frame.judged, frame.target.version[0]
+        self.session, self.catalog, self.journal = frame.session, frame.catalog, frame.session.journal
+        self.action = 0
+        self.operations: list[Operation] = []
+        self.hazards: list[Hazard] = []
+        self.cascaded: list[str] = []
+        self.failure: Failure | None = None
+        self.condition = ""  # of the failure, as PL/pgSQL names it; empty when we do not know
+        self.unread: str | None = None
+        self._locks: dict[PgTable, Lock] = {}
+        self._work: dict[PgTable, Work] = {}
+        self._assumptions: list[str] = []
+        self._action_spans: list[Span] = []
+        self._in_transaction = self.session.in_transaction
+
+    @property
+    def epoch(self) -> int:
+        """For what this statement creates."""
+        return DOUBTED if self.statement.conditional else self.catalog.epoch
+
+    def emit(self, operation: Operation) -> None:
+        if self.judged:
+            self.operations.append(operation)
+
+    def assume(self, sentence: str) -> None:
+        self._assumptions.append(sentence)
+
+    def give_up(self, cause: str) -> None:
+        self.unread = cause
+        self.catalog.lose_track()
+
+    def lock(self, tables: Iterable[PgTable], mode: Lock = Lock.ACCESS_EXCLUSIVE) -> None:
+        for table in tables if self.judged else ():
+            if table.stores_rows and mode > self._locks.get(table, 0):
+                self._locks[table] = mode
+
+    def work(self, tables: Iterable[PgTable], work: Work) -> None:
+        for table in tables if self.judged else ():
+            if (table.is_large or not work.grows) and work > self._work.get(table, 0):
+                self._work[table] = work
+
+    def hazard(
+        self, cause: Cause, table: PgTable, tables: Iterable[PgTable], work: Work, subject: Any = None, why: str = ""
+    ) -> None:
+        """Work on `tables`, for the sake of `table`, under a lock that stops writers."""
+        if self.judged:
+            tables = list(tables)
+            self.work(tables, work)
+            if exposed := tuple(each for each in tables if each.in_use and (each.is_large or not work.grows)):
+                named = table if table.in_use else exposed[0]
+                self.hazards.append(Hazard(cause, named, work, exposed, why, subject, self.action))
+
+    def reject(
+        self,
+        reason: str,
+        *evidence: Entity,
+        condition: str = "",
+        kind: Rejection = Rejection.OTHER,
+        remedy: Remedy | None = None,
+    ) -> None:
+        """The server refuses the statement, provided that the `evidence` is as the model has it."""
+        if not self.judged:
+            # History ran, so it is the model that is wrong, unless a handler took the error.
+            for entity in () if self.frame.caught else evidence:
+                entity.epoch = DOUBTED
+        if self.failure is None and all(map(self.catalog.is_sure, evidence)):
+            self.failure, self.condition = Failure(reason, kind, remedy), condition
+
+    def require(self, major: int, feature: str, advice: str = "") -> None:
+        if self.major >= major or not self.judged:
+            return
+        if self.frame.target.version_assumed:
+            self.assume(f"The server is taken to have {feature}, which came with PostgreSQL {major}.")
+        else:
+            self.reject(f"It takes PostgreSQL {major} or later to use {feature}. {advice}".rstrip())
+
+    def refuse_transaction(self, what: str, *evidence: Entity) -> None:
+        if self.judged and (self.frame.depth or self.session.in_transaction):
+            place = "a DO block or a routine" if self.frame.depth else "a transaction block"
+            self.reject(
+                f"{what} cannot run inside {place}. Run it on its own, outside any transaction.",
+                *evidence,
+                condition="active_sql_transaction",
+                kind=Rejection.INSIDE_TRANSACTION,
+                remedy=Remedy((SaferStep(self.sql, Isolation.OUTSIDE, is_original=True),)),
+            )
+
+    def refuse_commit(self) -> None:
+        self.reject(
+            "A DO block or a procedure can commit only when it is run outside a transaction block.",
+            kind=Rejection.INSIDE_TRANSACTION,
+            remedy=Remedy((SaferStep(self.statement.outermost.sql, Isolation.OUTSIDE, is_original=True),)),
+        )
+
+    def refuse_pending_triggers(self, tables: Iterable[PgTable]) -> None:
+        for table in tables if self.session.pending_triggers else ():
+            if cause := self.session.pending_triggers.get(table):
+                self.reject(
+                    f"{code(table.label)} has pending trigger events: the rows changed {self.place(cause)} wait for a "
+                    "deferred check. Commit first, or run `SET CONSTRAINTS ALL IMMEDIATE` before this.",
+                    table,
+                    condition="object_in_use",
+                )
+
+    def place(self, other: Statement) -> str:
+        return place(other, self.statement)
+
+    def table(self, range_var: Node, *, missing_ok: bool = False, kind: Kind = Kind.TABLE) -> PgTable | None:
+        return self.named_table(relation_name(range_var), missing_ok=missing_ok, kind=kind)
+
+    def named_table(self, name: Name, *, missing_ok: bool = False, kind: Kind = Kind.TABLE) -> PgTable | None:
+        """None when it is certain not to exist, or is an index."""
+        found = self.catalog.relation(name)
+        if found is None:
+            if self.catalog.was_removed(name) and (missing_ok or self.judged or self.frame.caught):
+                if not missing_ok:
+                    self.reject_missing(name)
+                return None
+            found = self.catalog.assume(name, kind)
+        if not isinstance(found, PgTable):
+            return None
+        if found.is_assumed and found.stores_rows and self.judged:
+            self.assume(f"{code(found.label)} is not in the history, so it is taken to exist and to hold rows.")
+        return found
+
+    def unseen_table(self, description: str) -> PgTable:
+        """Stands for tables that the statement locks and the history does not show."""
+        return PgTable(name=description, is_known=False, is_assumed=True, is_described=True, epoch=DOUBTED)
+
+    def create_relation(self, range_var: Node, kind: Kind, *, if_not_exists: bool = False) -> PgTable | None:
+        """A relation for the handler to fill and then add to the catalog. None when there is one already."""
+        namespace, name = key = self.catalog.key_for(range_var)
+        if holder := self.catalog.relations.get(key):
+            if not if_not_exists:
+                self.reject(f"A relation named {code(name)} already exists.", holder, condition="duplicate_table")
+            if if_not_exists or self.failure or self.statement.conditional:
+                return None
+        table = PgTable(
+            name=name,
+            namespace=shown(namespace),
+            kind=kind,
+            is_new=True,
+            rows=Rows.NONE,
+            temporary=namespace == TEMPORARY,
+            unlogged=range_var.get("relpersistence") == "u",
+            epoch=self.epoch,
+        )
+        self.catalog.note_changed(table)
+        return table
+
+    def action_span(self) -> Span:
+        if not self._action_spans:
+            self._action_spans = action_spans(self.sql, self.node["relation"]["location"])
+        return self._action_spans[self.action]
+
+    def reject_missing(self, name: Name) -> None:
+        reason = f"{code(name)} does not exist: an earlier statement dropped or renamed it."
+        self.reject(reason, condition="undefined_table")
+
+    def altering(self, table: PgTable) -> None:
+        """After a statement that may not have run, the table can be either way."""
+        if self.statement.conditional:
+            for each in table.family():
+                self.journal.set(each, epoch=DOUBTED)
+
+    def column(self, table: PgTable, name: str) -> PgColumn:
+        """A column that the model lacks is added to it, with no known type."""
+        if (column := table.columns.get(name)) is None:
+            self.expect_columns(table, [name])
+            column = PgColumn(name=name, type=UNKNOWN_TYPE)
+            self.journal.put(table.columns, name, column)
+            self.journal.set(table, is_known=False)
+        return column
+
+    def expect_columns(self, table: PgTable, names: Iterable[str]) -> None:
+        for name in names if table.is_known else ():
+            if name not in table.columns and name not in SYSTEM_COLUMNS and name not in ("*", table.name):
+                self.reject(f"{code(table.label)} has no column {code(name)}.", table, condition="undefined_column")
+
+    def depend(self, target: Entity, dependent: Dependent) -> None:
+        if hasattr(target, "dependents"):
+            self.journal.append(target.dependents, dependent)
+
+    def finish(self) -> PostgresStep:
+        session = self.session
+        step = PostgresStep(
+            statement=self.statement,
+            kind=self.kind,
+            node={} if self.kind == "InsertStmt" else self.node,  # the rows of a seed file would fill the memory
+            condition=self.condition,
+            operations=self.operations,
+            effects=[self._effect(table, lock) for table, lock in self._locks.items()],
+            failure=self.failure,
+            unread=self.unread,
+            assumptions=self._assumptions or (),
+            in_transaction=self._in_transaction,
+            opens_transaction=self.node.get("kind") in ("TRANS_STMT_BEGIN", "TRANS_STMT_START"),
+            locks=self._locks,
+            hazards=self.hazards or (),
+            held=self._held_during_work(),
+            cascaded=self.cascaded or (),
+            has_lock_timeout=any(_is_limit(session.setting(name)) for name in ("lock_timeout", "statement_timeout")),
+            transaction_number=session.transaction_number,
+            is_batch=self.frame.is_batch,
+        )
+        for table, lock in step.strong_locks.items():
+            if table not in session.held or lock > session.held[table].lock:
+                self.journal.put(session.held, table, HeldLock(table, lock, self.statement))
+        return step
+
+    def _effect(self, table: PgTable, lock: Lock) -> Effect:
+        blocks = table.blocked_by(lock)
+        if (held := self.session.held.get(table)) and held.lock > lock:
+            lock, blocks = held.lock, held.lock.blocks
+        elif self.kind == "InsertStmt" and blocks is Blocks.ROWS:
+            blocks = Blocks.NOTHING
+        return Effect(table, str(lock), self._work.get(table, Work.CATALOG), blocks)
+
+    def _held_during_work(self) -> HeldLock | None:
+        held = self.session.held
+        busy = [table for table, work in self._work.items() if work.grows and table.in_use]
+        if not (held and busy):
+            return None
+        return next((held[table] for table in busy if table in held), None) or next(iter(held.values()))
+
+
+def place(other: Statement, seen_from: Statement) -> str:
+    elsewhere = f" of {code(other.path)}" if other.path != seen_from.path else ""
+    return f"on line {other.lines[0]}{elsewhere}"
+
+
+def _is_limit(setting: tuple[str, ...]) -> bool:
+    return any(digit in value for value in setting for digit in "123456789")

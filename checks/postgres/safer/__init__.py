@@ -1,0 +1,1 @@
+"""Safer forms of the statements that block."""

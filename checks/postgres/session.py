@@ -1,0 +1,95 @@
+"""The connection's state: its transaction, its settings and the locks that it holds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from checks.core.statement import Statement
+from checks.postgres.locks import Lock
+from checks.postgres.model import CustomType, PgTable
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+_ABSENT: Any = object()
+
+
+class Journal:
+    """Makes changes so that ROLLBACK can take them back, at a cost that does not grow with the schema."""
+
+    def __init__(self) -> None:
+        self._undo: list[tuple[Callable[..., object], tuple[Any, ...]]] = []
+
+    def set(self, owner: object, **fields: object) -> None:
+        for name, value in fields.items():
+            self._undo.append((setattr, (owner, name, getattr(owner, name))))
+            setattr(owner, name, value)
+
+    def put(self, mapping: dict[_Key, _Value], key: _Key, value: _Value) -> None:
+        old = mapping.get(key, _ABSENT)
+        self._undo.append((mapping.pop, (key, None)) if old is _ABSENT else (mapping.__setitem__, (key, old)))
+        mapping[key] = value
+
+    def remove(self, mapping: dict[_Key, _Value], key: _Key) -> None:
+        if key in mapping:
+            self._undo.append((mapping.__setitem__, (key, mapping.pop(key))))
+
+    def append(self, sequence: list[_Value], value: _Value) -> None:
+        self._undo.append((sequence.pop, ()))
+        sequence.append(value)
+
+    def mark(self) -> int:
+        return len(self._undo)
+
+    def roll_back(self, mark: int) -> None:
+        while len(self._undo) > mark:
+            action, arguments = self._undo.pop()
+            action(*arguments)
+
+    def forget(self) -> None:
+        self._undo.clear()
+
+
+class HeldLock(NamedTuple):
+    table: PgTable
+    lock: Lock
+    statement: Statement  # the one that took it
+
+
+class Session:
+    def __init__(self) -> None:
+        self.journal = Journal()
+        self.in_transaction = False
+        self.transaction_number = 0
+        self.settings: dict[str, tuple[str, ...]] = {}
+        # The rest last until the transaction ends.
+        self.local_settings: dict[str, tuple[str, ...]] = {}
+        self.savepoints: list[tuple[str, int]] = []
+        self.held: dict[PgTable, HeldLock] = {}  # only locks that keep others waiting
+        self.pending_triggers: dict[PgTable, Statement] = {}
+        self.defers_constraints: bool | None = None  # as SET CONSTRAINTS left it
+        self.new_enums: dict[CustomType, None] = {}
+        self.new_labels: dict[tuple[CustomType, str], Statement] = {}
+
+    def setting(self, name: str) -> tuple[str, ...]:
+        """Empty when the migration leaves it to the server."""
+        return self.local_settings.get(name, self.settings.get(name, ()))
+
+    def commit(self) -> None:
+        self.journal.forget()
+        self.in_transaction = False
+        self.transaction_number += 1
+        self.defers_constraints = None
+        for state in (
+            self.local_settings,
+            self.savepoints,
+            self.held,
+            self.pending_triggers,
+            self.new_enums,
+            self.new_labels,
+        ):
+            state.clear()
+
+    def roll_back(self) -> None:
+        self.journal.roll_back(0)
+        self.commit()

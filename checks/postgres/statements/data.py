@@ -1,0 +1,179 @@
+"""SELECT, INSERT, UPDATE, DELETE, MERGE, COPY and TRUNCATE."""
+
+from __future__ import annotations
+
+from checks.core.impact import Rejection, Work
+from checks.core.operations import RunQuery, Truncate, Verb
+from checks.core.text import code
+from checks.postgres.locks import Lock
+from checks.postgres.model import Kind, PgTable, Rows
+from checks.postgres.queries import Level
+from checks.postgres.reach import full_reads, stored_tables
+from checks.postgres.run import Run
+from checks.postgres.statements.labels import assigned_values
+from checks.postgres.statements.routines import ON_DELETE, ON_INSERT, ON_UPDATE
+from checks.postgres.statements.views import resolve_query
+from checks.postgres.syntax import nodes
+from checks.postgres.syntax.nodes import Node, bodies
+from checks.schema.model import ConstraintKind
+
+_VERBS = {"SelectStmt": Verb.SELECT, "InsertStmt": Verb.INSERT, "DeleteStmt": Verb.DELETE}
+_EVENTS = {"InsertStmt": ON_INSERT, "UpdateStmt": ON_UPDATE, "DeleteStmt": ON_DELETE}
+
+
+def run_query(run: Run, node: Node) -> None:
+    if not run.judged:
+        return
+    tree = {run.kind: node}
+    top = resolve_query(run, tree)
+    predict(run, top)
+    is_plain_insert = len(top.children) == 1 and "valuesLists" in top.children[0].node and not top.children[0].children
+    is_plain_insert &= run.kind == "InsertStmt" and "withClause" not in node
+    run.emit(
+        RunQuery(
+            _VERBS.get(run.kind, Verb.UPDATE),
+            top.target.table if top.target else None,
+            None if is_plain_insert else tree,
+            names_columns=run.kind != "InsertStmt" or "cols" in node or "selectStmt" not in node,
+        )
+    )
+
+
+def predict(run: Run, top: Level) -> bool:
+    """Lock and read what a query does. Returns whether it reads a number of rows that grows."""
+    scans = set(full_reads(top))
+    for level in top.levels():
+        for source in level.sources:
+            if not isinstance(source.table, PgTable):
+                continue
+            is_written = source is level.target
+            tables = stored_tables(source.table, only=source.alias in level.without_heirs)
+            lock = Lock.ROW_EXCLUSIVE if is_written else Lock.ROW_SHARE if level.query.locks_rows else Lock.ACCESS_SHARE
+            run.lock(tables, lock)
+            grows = (level, source) in scans or (run.frame.repeats and level.kind != "InsertStmt")
+            run.work(tables, Work.SOME_ROWS)
+            if grows:
+                run.work(tables, Work.ALL_ROWS if is_written else Work.SCAN)
+            if is_written:
+                _write(run, level, source.table, grows=grows or (bool(scans) and level.kind == "InsertStmt"))
+        _check_columns(run, level)
+    return bool(scans)
+
+
+def _check_columns(run: Run, level: Level) -> None:
+    """Only where a name can mean nothing else."""
+    source = level.sources[0] if len(level.sources) == 1 else None
+    if source is None or not isinstance(source.table, PgTable) or source.table.kind is not Kind.TABLE:
+        return
+    run.expect_columns(
+        source.table, [*level.query.assigned, *(each["name"] for each in bodies(level.node.get("cols")))]
+    )
+    if level.kind in ("UpdateStmt", "DeleteStmt") and not run.frame.depth and level.node is run.node:
+        uses = [use.name for use in level.columns_read() if use.name not in (source.alias, "old", "new")]
+        run.expect_columns(source.table, uses)
+
+
+def _write(run: Run, level: Level, table: PgTable, *, grows: bool) -> None:
+    family = stored_tables(table)
+    had_rows = any(each.rows for each in family)
+    if any(kind != "policy" for each in (table, *family) for kind, _ in each.attachments):
+        run.catalog.forget_contents()  # a trigger or a rule may write anywhere
+    if level.kind in ("InsertStmt", "MergeStmt"):
+        _check_insert(run, level, table)
+        _note_rows(run, family, Rows.MANY if grows else Rows.FEW)
+        for key in table.constraints_of(ConstraintKind.FOREIGN_KEY) if grows else ():
+            run.lock([key.references] if key.references else (), Lock.ROW_SHARE)
+    for column in (column for each in family for column in each.columns.values() if column.filled_with):
+        if column.name in level.query.assigned or level.kind != "UpdateStmt":
+            column.filled_with = None
+    if level.kind == "DeleteStmt":
+        _follow_deletion(run, table)
+        if not level.node.keys() & {"whereClause", "usingClause"}:
+            _empty(run, [table] if level.without_heirs else family, Rows.NONE)
+    if (had_rows or level.kind == "InsertStmt") and run.session.defers_constraints is not False:
+        _queue_deferred_triggers(run, level, table)
+
+
+def _check_insert(run: Run, level: Level, table: PgTable) -> None:
+    node = level.node
+    if "cols" not in node or not level.children or "valuesLists" not in level.children[-1].node or table.attachments:
+        return
+    given = {each["name"] for each in bodies(node["cols"])}
+    for column in table.columns.values() if table.kind is Kind.TABLE and not table.partitioning else ():
+        has_value = column.name in given or column.default_tree or column.auto_increment or column.generated
+        if not (has_value or column.nullable or column.custom):
+            reason = f"{code(column.name)} is NOT NULL and has no default, and this gives it no value."
+            run.reject(reason, table, condition="not_null_violation", kind=Rejection.OTHER)
+
+
+def _note_rows(run: Run, tables: list[PgTable], rows: Rows) -> None:
+    for table in tables:
+        if rows > table.rows:
+            run.journal.set(table, rows=rows)
+
+
+def _empty(run: Run, tables: list[PgTable], rows: Rows) -> None:
+    for table in tables if run.judged and not run.statement.conditional else ():
+        run.journal.set(table, rows=rows)
+        run.catalog.note_changed(table)
+
+
+def _follow_deletion(run: Run, table: PgTable) -> None:
+    """Each deleted row is looked for in the tables that reference it."""
+    for owner, key in table.referencing_keys():
+        run.lock([owner], Lock.ROW_EXCLUSIVE if key.on_delete not in (None, "RESTRICT") else Lock.ROW_SHARE)
+        is_indexed = any(index.columns[0] in key.columns for index in owner.indexes.values())
+        run.work(owner.family(), Work.SOME_ROWS if is_indexed or not table.rows else Work.SCAN)
+
+
+def _queue_deferred_triggers(run: Run, level: Level, table: PgTable) -> None:
+    session, event = run.session, _EVENTS.get(level.kind, 0)
+    # A data change is taken to find rows to change, as a table is taken to hold them.
+    if run.statement.conditional or "onConflictClause" in level.node:
+        return
+    keys = [key for _, key in table.referencing_keys() if key.on_delete is None] if event == ON_DELETE else []
+    if event in (ON_INSERT, ON_UPDATE):
+        changed = {name for name, value in assigned_values(table, level.node) if _changes(name, value)}
+        own = table.constraints_of(ConstraintKind.FOREIGN_KEY)
+        keys = [key for key in own if event == ON_INSERT or changed.intersection(key.columns)]
+    is_deferred = any(key.deferred or (key.deferrable and session.defers_constraints) for key in keys)
+    if is_deferred or any(each.deferred and each.events & event for each in table.attachments.values()):
+        run.journal.put(session.pending_triggers, table, run.statement)
+
+
+def _changes(name: str, value: Node) -> bool:
+    return not nodes.is_null(value) and not (
+        "ColumnRef" in value and nodes.strings(value["ColumnRef"]["fields"]) == (name,)
+    )
+
+
+def copy(run: Run, node: Node) -> None:
+    if "query" in node:
+        predict(run, resolve_query(run, node["query"]))
+    elif table := run.table(node["relation"]):
+        run.lock([table], Lock.ROW_EXCLUSIVE if node.get("is_from") else Lock.ACCESS_SHARE)
+        run.work([table], Work.SOME_ROWS if node.get("is_from") else Work.SCAN)
+        _note_rows(run, table.family() if node.get("is_from") else [], Rows.FEW)
+
+
+def truncate(run: Run, node: Node) -> None:
+    emptied: dict[PgTable, None] = {}
+    for relation in bodies(node["relations"]):
+        if table := run.table(relation):
+            run.emit(Truncate(table))
+            emptied |= dict.fromkeys(table.family() if relation.get("inh") else [table])
+    pending = list(emptied)
+    for table in pending:
+        for owner, key in table.referencing_keys():
+            if owner in emptied:
+                continue
+            if node.get("behavior") != "DROP_CASCADE":
+                reason = f"{code(owner.label)} references {code(table.label)} through {code(key.name)}."
+                run.reject(f"{reason} Truncate both in one statement, or use DELETE.", table, owner)
+                continue
+            emptied[owner] = None
+            pending.append(owner)
+            run.cascaded.append(f"every row of {code(owner.label)}")
+    run.refuse_pending_triggers(emptied)
+    run.lock(emptied)
+    _empty(run, pending, Rows.NONE)

@@ -1,0 +1,177 @@
+"""CREATE TABLE in all its forms, CREATE SEQUENCE and CREATE SCHEMA."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from checks.core.operations import AddColumn, CreateTable, RunQuery, Verb
+from checks.core.text import code
+from checks.postgres.locks import Lock
+from checks.postgres.model import DOUBTED, Kind, PgColumn, PgTable, Rows
+from checks.postgres.run import Run
+from checks.postgres.statements import columns, constraints, data, indexes, partitions, views
+from checks.postgres.syntax import nodes
+from checks.postgres.syntax.nodes import Node, bodies, unwrap
+from checks.schema.model import ConstraintKind
+
+_COMMENTS, _CONSTRAINTS, _DEFAULTS, _GENERATED, _IDENTITY, _INDEXES = 1, 4, 8, 16, 32, 64  # LIKE's options
+_ORDER = ("CONSTR_CHECK", "CONSTR_NOTNULL", "CONSTR_PRIMARY", "CONSTR_UNIQUE", "CONSTR_EXCLUSION", "CONSTR_FOREIGN")
+
+
+def create_table(run: Run, node: Node, kind: Kind = Kind.TABLE) -> None:
+    if (table := run.create_relation(node["relation"], kind, if_not_exists=node.get("if_not_exists", False))) is None:
+        return
+    table.partitioning, table.is_known = node.get("partspec"), "ofTypename" not in node
+    table.tablespace = node.get("tablespacename", table.tablespace)
+    table.access_method = node.get("accessMethod", table.access_method)
+    if kind is Kind.TABLE:
+        run.emit(CreateTable(table))
+    parents = [parent for each in bodies(node.get("inhRelations")) if (parent := run.table(each))]
+    for parent in parents:
+        _inherit(run, table, parent, is_partition="partbound" in node)
+    pending, models = _add_elements(run, table, node.get("tableElts", []))
+    run.catalog.add(table)
+    run.expect_columns(table, nodes.column_names(table.partition_keys))
+    for column in table.columns.values():
+        columns.check_definition(run, table, column)
+    if "partbound" in node and parents:
+        partitions.join_parent(run, table, parents[0], node["partbound"], is_created=True)
+    for constraint in _without_repeated_keys(sorted(pending, key=lambda each: _ORDER.index(each["contype"]))):
+        constraints.add_constraint(run, table, constraint)
+    for index in [index for model in models for index in model.indexes.values()]:
+        indexes.copy_index(run, index, table)
+    if not table.is_known:
+        table.epoch = DOUBTED
+    if node.get("oncommit") == "ONCOMMIT_DROP":
+        table.epoch = DOUBTED
+
+
+def _inherit(run: Run, table: PgTable, parent: PgTable, *, is_partition: bool) -> None:
+    _take_doubt(run, table, parent)
+    for column in parent.columns.values():
+        columns.register(run, table, _copy(column, is_local=False, identity=None))
+    for check in parent.constraints_of(ConstraintKind.CHECK):
+        if not check.no_inherit:
+            constraints.register(run, table, replace(check, inherited=True, valid=True))
+    if not is_partition:
+        partitions.become_heir(run, table, parent)
+
+
+def _copy(column: PgColumn, *, is_local: bool, identity: str | None) -> PgColumn:
+    return replace(column, is_local=is_local, identity=identity, sequence=None, filled_with=None, comment=None)
+
+
+def _take_doubt(run: Run, table: PgTable, model: PgTable) -> None:
+    table.is_known &= model.is_known
+    if not run.catalog.is_sure(model):
+        table.epoch = DOUBTED
+
+
+def _add_elements(run: Run, table: PgTable, elements: list[Node]) -> tuple[list[Node], list[PgTable]]:
+    """Add the columns. Returns the constraints to add, and the tables whose indexes are to be copied."""
+    pending, models = [], []
+    for kind, element in map(unwrap, elements):
+        if kind == "Constraint":
+            pending.append(element)
+        elif kind == "ColumnDef":
+            inherited = table.columns.get(element["colname"])
+            if inherited and inherited.is_local:
+                run.reject(f"The column {code(inherited.name)} is defined twice.", table, condition="duplicate_column")
+            column, added, span = columns.read_definition(run, table, element, inherited)
+            columns.register(run, table, column)
+            column.is_local = "typeName" in element
+            pending += added
+            run.emit(AddColumn(table, column, span))
+        elif model := run.table(element["relation"]):
+            _copy_like(run, table, model, element.get("options", 0))
+            models += [model] if element.get("options", 0) & _INDEXES else []
+    return pending, models
+
+
+def _copy_like(run: Run, table: PgTable, model: PgTable, options: int) -> None:
+    run.lock([model], Lock.ACCESS_SHARE)
+    _take_doubt(run, table, model)
+    for original in model.columns.values():
+        column = _copy(original, is_local=True, identity=original.identity if options & _IDENTITY else None)
+        column.auto_increment = column.identity is not None
+        column.comment = original.comment if options & _COMMENTS else None
+        if not options & _DEFAULTS:
+            column.default = column.default_tree = None
+        if not options & _GENERATED:
+            column.generated, column.generated_tree, column.is_virtual = None, None, False
+        columns.register(run, table, column)
+    for check in model.constraints_of(ConstraintKind.CHECK) if options & _CONSTRAINTS else ():
+        constraints.register(run, table, replace(check, inherited=False, valid=True))
+
+
+def _without_repeated_keys(pending: list[Node]) -> list[Node]:
+    """The server makes one index of a primary key and a unique constraint on the same columns."""
+    kept: dict[object, Node] = {}
+    for number, node in enumerate(pending):
+        is_key = node["contype"] in ("CONSTR_PRIMARY", "CONSTR_UNIQUE")
+        traits = [node.get(each) for each in ("keys", "including", "deferrable", "initdeferred", "nulls_not_distinct")]
+        first = kept.setdefault(repr(traits) if is_key else number, dict(node))
+        if "conname" in node and "conname" not in first:
+            first.update(conname=node["conname"], location=node["location"])
+    return list(kept.values())
+
+
+def create_foreign_table(run: Run, node: Node) -> None:
+    create_table(run, node["base"], Kind.FOREIGN_TABLE)
+
+
+def create_table_as(run: Run, node: Node) -> None:
+    """Also SELECT INTO and CREATE MATERIALIZED VIEW."""
+    into, query = node["into"], node["query"]
+    kind = Kind.MATERIALIZED_VIEW if node.get("objtype") == "OBJECT_MATVIEW" else Kind.TABLE
+    if (table := run.create_relation(into["rel"], kind, if_not_exists=node.get("if_not_exists", False))) is None:
+        return
+    if "SelectStmt" not in query:
+        run.give_up("the query is a prepared statement")
+        return
+    if kind is Kind.TABLE:
+        level = views.resolve_query(run, query)
+        found, table.is_known = views.result_columns(level, into.get("colNames"))
+        for column in found.values():
+            columns.register(run, table, column)
+        run.emit(CreateTable(table))
+    else:
+        level = views.define_view(run, table, query, into.get("colNames"))
+    for source in [source.table for each in level.levels() for source in each.sources]:
+        if isinstance(source, PgTable) and not run.catalog.is_sure(source):
+            table.epoch = DOUBTED
+    if into.get("onCommit") == "ONCOMMIT_DROP":
+        table.epoch = DOUBTED
+    table.is_populated = not into.get("skipData")
+    if table.is_populated and run.judged:
+        table.rows = Rows.MANY if data.predict(run, level) else Rows.FEW
+    run.catalog.add(table)
+    run.emit(RunQuery(Verb.SELECT, None, query))
+
+
+def create_sequence(run: Run, node: Node) -> None:
+    if sequence := run.create_relation(node["sequence"], Kind.SEQUENCE, if_not_exists=node.get("if_not_exists", False)):
+        sequence.is_known = False
+        run.catalog.add(sequence)
+        alter_sequence(run, node)
+
+
+def alter_sequence(run: Run, node: Node) -> None:
+    owner = nodes.strings(nodes.items(nodes.options(node.get("options")).get("owned_by")))
+    sequence = run.catalog.relation(nodes.relation_name(node["sequence"]))
+    if not owner or not isinstance(sequence, PgTable):
+        return
+    for user in sequence.dependents:
+        if isinstance(user.item, PgColumn) and user.item.sequence is sequence:
+            run.journal.set(user.item, sequence=None)
+    if len(owner) > 1 and (table := run.named_table(nodes.name_of(owner[:-1]))):
+        run.journal.set(run.column(table, owner[-1]), sequence=sequence)
+
+
+def create_schema(run: Run, node: Node) -> None:
+    name = node.get("schemaname") or node["authrole"].get("rolename", "")
+    if run.catalog.namespaces.get(name) == run.catalog.epoch and not node.get("if_not_exists"):
+        run.reject(f"The schema {code(name)} already exists.", condition="duplicate_schema")
+    run.journal.put(run.catalog.namespaces, name, run.epoch)
+    if "schemaElts" in node:
+        run.give_up("it creates objects as part of CREATE SCHEMA")

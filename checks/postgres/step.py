@@ -1,0 +1,100 @@
+"""What the PostgreSQL rules are told about a statement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from checks.core.impact import Blocks, Step, Work
+from checks.core.operations import Operation, TableOperation
+from checks.postgres.locks import Lock
+from checks.postgres.model import PgConstraint, PgTable
+from checks.postgres.session import HeldLock
+from checks.postgres.syntax.nodes import Node
+
+
+class Cause(Enum):
+    """Why a statement keeps others from a table."""
+
+    CREATE_INDEX = auto()
+    DROP_INDEX = auto()
+    REINDEX = auto()
+    DETACH = auto()
+    REFRESH = auto()
+    CHECK = auto()
+    FOREIGN_KEY = auto()
+    NOT_NULL = auto()
+    KEY = auto()
+    EXCLUSION = auto()
+    DOMAIN = auto()
+    PARTITION = auto()
+    NEW_COLUMN = auto()
+    TYPE_REWRITE = auto()
+    TYPE_RECHECK = auto()
+    REWRITE = auto()
+
+
+class Hazard(NamedTuple):
+    """Only ever of a table that is in use."""
+
+    cause: Cause
+    table: PgTable
+    work: Work
+    tables: tuple[PgTable, ...]  # those that are read: the table, or its partitions
+    why: str  # a clause, where the cause does not say it all
+    subject: Any  # the column, index or constraint; whatever the safer form needs
+    action: int  # which action of an ALTER TABLE, from 0
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class PostgresStep(Step):
+    kind: str = ""  # the parser's name for it, such as IndexStmt
+    node: Node = field(default_factory=dict)
+    locks: dict[PgTable, Lock] = field(default_factory=dict)  # those that it takes itself
+    hazards: Sequence[Hazard] = ()
+    held: HeldLock | None = None  # taken earlier in the transaction; set only when this statement's work grows
+    cascaded: Sequence[str] = ()  # what CASCADE took with it, in words
+    has_lock_timeout: bool = False
+    transaction_number: int = 0
+    is_batch: bool = False  # in a loop that commits
+    condition: str = ""  # of the failure, as PL/pgSQL names it; empty when it is not known
+    cure: Any = None  # the safer form, once it has been asked for
+
+    @property
+    def strong_locks(self) -> dict[PgTable, Lock]:
+        """Its own locks that keep others waiting."""
+        return {
+            table: lock
+            for table, lock in self.locks.items()
+            if lock >= Lock.SHARE and table.in_use and table.blocked_by(lock) >= Blocks.WRITES
+        }
+
+
+@dataclass(slots=True, eq=False)
+class RenameLabel(Operation):
+    enum: str
+    old: str
+    new: str
+
+
+@dataclass(slots=True, eq=False)
+class LoseReplicaIdentity(TableOperation):
+    pass
+
+
+@dataclass(slots=True, eq=False)
+class EnableRowSecurity(TableOperation):
+    pass
+
+
+@dataclass(slots=True, eq=False)
+class SwitchTrigger(TableOperation):
+    name: str | None  # None for ALL and USER
+    enabled: bool
+
+
+@dataclass(slots=True, eq=False)
+class ValidateConstraint(TableOperation):
+    constraint: PgConstraint | None

@@ -1,0 +1,1 @@
+"""Reading PostgreSQL text: tokens, statements and syntax trees."""

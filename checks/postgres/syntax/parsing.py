@@ -1,0 +1,112 @@
+"""One statement as a syntax tree, from the server's own grammar."""
+
+from __future__ import annotations
+
+import json
+import re
+from itertools import accumulate
+
+from pglast import parser
+
+from checks.core.text import code
+from checks.postgres.syntax.nodes import Node
+from checks.postgres.syntax.tokens import outer_tokens
+
+TOO_DEEP = "it is nested too deeply to read"
+_LARGE = 50_000
+_MAX_PARSED = 1_000_000  # the tree takes about 200 times the memory of its text
+_INSERT = re.compile(r"insert\b", re.IGNORECASE)
+_SUBQUERY = re.compile(r"\(\s*(?:select|with)\b", re.IGNORECASE)
+_NEAR = re.compile(r'(.*?) at or near "(.*)"', re.DOTALL)
+
+
+class UnreadableError(Exception):
+    """The message is a clause that gives the cause."""
+
+
+def parse(sql: str, line: int = 1) -> Node:
+    """The statement's node, with its type key. Its locations count characters of `sql`, which starts on `line`."""
+    if "\0" in sql:
+        raise UnreadableError("it holds a NUL character")
+    if len(sql) > _LARGE and _INSERT.match(sql):
+        sql = _without_later_rows(sql, line)
+    if len(sql) > _MAX_PARSED:
+        raise UnreadableError(f"the statement is longer than {_MAX_PARSED:,} characters")
+    try:
+        text = parser.parse_sql_json(sql)
+        statements = (json.loads(text) if sql.isascii() else _load_by_characters(text, sql))["stmts"]
+    except parser.ParseError as error:
+        raise UnreadableError(_explain(error, sql, line)) from None
+    except RecursionError:
+        raise UnreadableError(TOO_DEEP) from None
+    except UnicodeError:
+        raise UnreadableError("it holds text that is not valid Unicode") from None
+    if len(statements) != 1:
+        raise UnreadableError("it is not one statement")
+    tree: Node = statements[0]["stmt"]
+    return tree
+
+
+def parse_expression(sql: str) -> Node | None:
+    try:
+        select = parse(f"SELECT {sql}")["SelectStmt"]
+    except UnreadableError:
+        return None
+    targets = select.get("targetList", ())
+    return targets[0]["ResTarget"]["val"] if len(targets) == 1 and "fromClause" not in select else None
+
+
+def _load_by_characters(text: str, sql: str) -> Node:
+    """The parser counts bytes."""
+    starts = accumulate((len(character.encode()) for character in sql), initial=0)
+    characters = {byte: number for number, byte in enumerate(starts)}
+
+    def convert(node: Node) -> Node:
+        if "location" in node:
+            node["location"] = characters.get(node["location"], -1)
+        return node
+
+    tree: Node = json.loads(text, object_hook=convert)
+    return tree
+
+
+def _explain(error: parser.ParseError, sql: str, line: int) -> str:
+    message, position = (*error.args, None)[:2]
+    if message.startswith(("stack depth", "memory exhausted")):
+        return TOO_DEEP
+    if near := _NEAR.fullmatch(message):
+        shown = near[2].partition("\n")[0][:40]
+        message = f"{near[1]} at {code(shown)}"
+    elif '"' in message:
+        message = f"the parser says {code(message)}"
+    if position is None or "\n" not in sql:
+        return str(message)
+    line += sql.count("\n", 0, position)
+    return f"{message} on line {line}"
+
+
+def _without_later_rows(sql: str, line: int) -> str:
+    """A seed file's rows do not change what its INSERT does. They are checked a few at a time, and left out."""
+    tokens = outer_tokens(sql)
+    first = next(tokens, None) if any(token.text == "values" for token in tokens) else None
+    if first is None or first.text != "(" or _SUBQUERY.search(sql):
+        return sql
+    checked = end = first.end
+    line += sql.count("\n", 0, checked)
+    for comma, row in zip(tokens, tokens, strict=False):
+        if (comma.text, row.text) != (",", "("):
+            break
+        end = row.end
+        if end - checked > _LARGE:
+            _check_rows(sql[checked:end], line)
+            line, checked = line + sql.count("\n", checked, end), end
+    _check_rows(sql[checked:end], line)
+    return sql[: first.end] + sql[end:]
+
+
+def _check_rows(rows: str, line: int) -> None:
+    sql = f"VALUES (0){rows}"
+    try:
+        parser.split(sql, only_slices=True)
+    except parser.ParseError as error:
+        raise UnreadableError(_explain(error, sql, line)) from None
