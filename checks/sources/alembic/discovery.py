@@ -1,0 +1,174 @@
+"""Finds the Alembic histories that a change touches."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from checks.config.settings import Config
+from checks.core.target import Dialect
+from checks.core.tree import Tree, base_name, is_file, parent, walk
+from checks.rules.common.history import NOT_REVIEWED
+from checks.rules.definition import Problem
+from checks.sources.alembic.environment import Environment
+from checks.sources.alembic.graph import RevisionGraph
+from checks.sources.alembic.layout import ENGINE_NAMES, Layout, Layouts, configuration_files, holds
+from checks.sources.alembic.migration import AlembicMigration, Project
+from checks.sources.alembic.script import Script, load_script
+from checks.sources.baseline import baseline_migrations
+from checks.sources.history_faults import edit_faults
+from checks.sources.migration import Change, Fault, History
+from checks.sources.targets import find_target
+
+RUNNER = "alembic"
+_FOLDER_WORDS = ("version", "revision", "migrat", "alembic")
+_GENERATED_NAME = r"\d|[0-9a-f]{12}[_.]"
+
+
+def could_be_script(path: str) -> bool:
+    """By the path alone. A folder of any other name counts once the config or `alembic.ini` names it."""
+    folder = parent(path).lower()
+    return _is_module(path) and (
+        any(word in folder for word in _FOLDER_WORDS) or bool(re.match(_GENERATED_NAME, base_name(path)))
+    )
+
+
+def find_alembic_histories(change: Change, config: Config) -> list[History]:
+    return _Finder(change, config).histories()
+
+
+def _is_module(path: str) -> bool:
+    name = base_name(path).lower()
+    return name.endswith(".py") and name not in ("__init__.py", "env.py") and not name.startswith(".")
+
+
+class _Finder:
+    def __init__(self, change: Change, config: Config) -> None:
+        self._change, self._config = change, config
+        self._changed = set(change.paths)
+        self._layouts = Layouts(change.tree)
+        self._loaded: dict[tuple[int, str], Script | None] = {}
+
+    def histories(self) -> list[History]:
+        change = self._change
+        changed, removed = self._candidates(change.paths), self._candidates(change.removed)
+        change.tree.prefetch(
+            [*changed, *(file for path in changed[:1] for file in configuration_files(change.tree, path))]
+        )
+        found = [script for path in changed if (script := self._load(change.tree, path))]
+        gone = self._load_all(before, removed) if (before := change.merge_base or change.base) else []
+        layouts = dict.fromkeys(self._layouts.of(script.path) for script in (*found, *gone))
+        return [history for layout in layouts for history in self._histories_in(layout, gone)]
+
+    def _candidates(self, paths: Iterable[str]) -> list[str]:
+        named = (*self._config.folders, *self._change.folders)
+        return [
+            path
+            for path in paths
+            if _is_module(path)
+            and not self._config.excludes(path)
+            and self._config.for_path(path).runner in (None, RUNNER)
+            and (
+                self._change.named
+                or could_be_script(path)
+                or any(holds(folder, path) for folder in named)
+                or self._layouts.is_declared(path)
+            )
+        ]
+
+    def _load(self, tree: Tree, path: str) -> Script | None:
+        if (key := (id(tree), path)) not in self._loaded:
+            is_named = self._change.named and path in self._changed
+            expected = is_named or base_name(parent(path)) == "versions" or self._layouts.is_declared(path)
+            self._loaded[key] = load_script(tree, path, assume_script=expected)
+        return self._loaded[key]
+
+    def _load_all(self, tree: Tree, paths: Sequence[str], also: Iterable[str] = ()) -> list[Script]:
+        tree.prefetch([*paths, *also])
+        return [script for path in paths if is_file(tree, path) and (script := self._load(tree, path))]
+
+    def _modules(self, tree: Tree, layout: Layout) -> list[str]:
+        paths = (path for folder in layout.folders for path in self._files_under(tree, folder, layout))
+        return [
+            path
+            for path in dict.fromkeys(paths)
+            if _is_module(path) and self._layouts.of(path).folders == layout.folders
+        ]
+
+    @staticmethod
+    def _files_under(tree: Tree, folder: str, layout: Layout) -> Iterable[str]:
+        """The root of a repository is not searched in depth for the sake of a script that lies in it."""
+        return walk(tree, folder) if folder else sorted(tree.entries(folder))
+
+    def _histories_in(self, layout: Layout, gone: Sequence[Script]) -> Iterable[History]:
+        tree = self._change.tree
+        scripts = self._load_all(tree, self._modules(tree, layout), [layout.env_path] if layout.env_path else [])
+        removed = [script for script in gone if self._layouts.of(script.path) == layout]
+        on_base = self._differing_on_base(layout)
+        for folder in _separate_graphs(layout, [*scripts, *on_base, *removed]):
+            own, own_on_base, own_removed = (
+                [script for script in each if folder is None or holds(folder, script.path)]
+                for each in (scripts, on_base, removed)
+            )
+            if own_removed or any(script.path in self._changed for script in own):
+                narrowed = layout if folder is None else layout._replace(folders=(folder,))
+                yield self._history(narrowed, own, own_on_base, own_removed)
+
+    def _differing_on_base(self, layout: Layout) -> list[Script]:
+        """The base branch's scripts that the change edits or does not have."""
+        base, tree = self._change.base, self._change.tree
+        if base is None:
+            return []
+        paths = [path for path in self._modules(base, layout) if path in self._changed or not is_file(tree, path)]
+        return self._load_all(base, paths)
+
+    def _history(self, layout: Layout, scripts: list[Script], on_base: list[Script], removed: list[Script]) -> History:
+        change, folder = self._change, layout.folders[0]
+        judged = [script for script in scripts if script.path in self._changed]
+        settings = self._config.for_path((judged or removed)[0].path)
+        environment = Environment(change.tree, layout)
+        shown = layout.engine or environment.engine() or _dialect_of_scripts(scripts)
+        target = find_target(change.tree, folder, settings, hint=shown if isinstance(shown, Dialect) else None)
+        if layout.engine and not isinstance(layout.engine, Dialect):
+            problem = Problem(
+                f"This migration is for {layout.engine}, so it was not reviewed.",
+                "Only PostgreSQL, MySQL and MariaDB are. List the folder under `exclude` to hear no more of it.",
+            )
+            faults = [Fault(NOT_REVIEWED, script.path, 1, problem) for script in judged]
+            return History(folder, RUNNER, target, settings, [], faults)
+        graph = RevisionGraph(scripts, self._changed)
+        arrived = [each for each in on_base if each.path not in self._changed and each.path not in change.removed]
+        merged = RevisionGraph([*scripts, *arrived], self._changed) if arrived else graph
+        before = RevisionGraph([*(script for script in scripts if script.path not in self._changed), *on_base])
+        faults = merged.faults(before, removed)
+        faults += edit_faults(change, [script.path for script in judged], [script.path for script in removed])
+        project = Project(change.tree, environment, graph.ordered, settings.transaction)
+        migrations = [AlembicMigration(script, project) for script in graph.ordered]
+        return History(
+            folder, RUNNER, target, settings, [*baseline_migrations(change.tree, settings), *migrations], faults
+        )
+
+
+def _separate_graphs(layout: Layout, scripts: Sequence[Script]) -> Sequence[str | None]:
+    """The subfolders, when each holds a graph of its own that no label marks as a branch; otherwise just None."""
+    if len(layout.folders) > 1 or any(parent(script.path) == layout.folders[0] for script in scripts):
+        return [None]
+    start = len(layout.folders[0]) + 1
+    home = {script.id: script.path[: script.path.index("/", start)] for script in scripts}
+    is_joined = any(
+        script.labels.names
+        or any(home.get(name) != home[script.id] for name in (*script.parents.names, *script.dependencies.names))
+        for script in scripts
+    )
+    return [None] if is_joined else sorted({script.path[: script.path.index("/", start)] for script in scripts})
+
+
+def _dialect_of_scripts(scripts: Sequence[Script]) -> Dialect | None:
+    """Autogenerate writes the types and options of the server that it ran against. Scripts for both show nothing."""
+    texts = (script.file.source.text for script in scripts if script.file.source)
+    uses = Counter(name for text in texts for name in ("postgresql", "mysql", "mariadb") if name in text)
+    if "postgresql" in uses:
+        return Dialect.POSTGRES if len(uses) == 1 else None
+    dialect = ENGINE_NAMES[uses.most_common(1)[0][0]] if uses else None
+    return dialect if isinstance(dialect, Dialect) else None

@@ -1,0 +1,128 @@
+"""What `env.py` and `alembic.ini` say about the connection that scripts run on."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+from checks.core.decoding import read_text
+from checks.core.target import Dialect
+from checks.core.tree import Tree, UnreadableFileError, ancestors, join
+from checks.sources.alembic.layout import ENGINE_NAMES, Layout
+from checks.sources.alembic.parsing import PythonFile, parse_file
+
+_URL_SCHEME = r"\b(postgres(?:ql)?|mysql|mariadb)(?:\+\w{1,30})?://"
+_TIMEOUTS = {
+    Dialect.POSTGRES: "lock_timeout|statement_timeout",
+    Dialect.MYSQL: "lock_wait_timeout|innodb_lock_wait_timeout",
+    Dialect.MARIADB: "lock_wait_timeout|innodb_lock_wait_timeout",
+}
+_SOME_TIME = "5"  # for a timeout whose length is worked out at run time
+_DEPENDENCY_FILES = ("pyproject.toml", "requirements.txt", "setup.cfg", "setup.py", "Pipfile")
+
+
+class Environment:
+    def __init__(self, tree: Tree, layout: Layout) -> None:
+        self._tree, self.layout = tree, layout
+
+    @cached_property
+    def file(self) -> PythonFile:
+        path = self.layout.env_path
+        return parse_file(self._tree, path) if path else PythonFile("", None, [])
+
+    @cached_property
+    def _online_nodes(self) -> list[ast.AST]:
+        """Everything but docstrings and the functions for `--sql` mode."""
+        nodes: list[ast.AST] = []
+        pending: list[ast.AST] = list(reversed(self.file.body))
+        while pending:
+            match node := pending.pop():
+                case ast.FunctionDef(name=name) if "offline" in name:
+                    pass
+                case ast.Expr(value=ast.Constant()):
+                    pass
+                case _:
+                    nodes.append(node)
+                    pending += reversed(list(ast.iter_child_nodes(node)))
+        return nodes
+
+    @cached_property
+    def _strings(self) -> list[str]:
+        strings = [re.sub("%%?20|\\+(?=lock|stat)", " ", re.sub("%%?3[dD]", "=", self.layout.url))]
+        for node in self._online_nodes:
+            if isinstance(node, ast.JoinedStr):
+                strings.append(
+                    "".join(str(part.value) if isinstance(part, ast.Constant) else "{}" for part in node.values)
+                )
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                strings.append(node.value)
+        return strings
+
+    def option(self, name: str) -> ast.expr | None:
+        """The expression last given for a keyword, or for a key of a dictionary of options."""
+        found = [value for key, value in self._options() if key == name]
+        return found[-1] if found else None
+
+    def _options(self) -> Iterator[tuple[object, ast.expr]]:
+        for node in self._online_nodes:
+            match node:
+                case ast.keyword(arg=name, value=value):
+                    yield name, value
+                case ast.Dict(keys=keys, values=values):
+                    pairs = zip(keys, values, strict=True)
+                    yield from ((key.value, value) for key, value in pairs if isinstance(key, ast.Constant))
+                case ast.Assign(targets=[ast.Subscript(slice=ast.Constant(value=key))], value=value):
+                    yield key, value
+                case ast.Call(func=ast.Attribute(attr="setdefault"), args=[ast.Constant(value=key), value]):
+                    yield key, value
+
+    def engine(self) -> Dialect | None:
+        """The server that the URLs name, when they agree."""
+        for strings in (self._strings[:1], self._strings[1:]):
+            named = {ENGINE_NAMES[scheme] for text in strings for scheme in re.findall(_URL_SCHEME, text)}
+            if len(named) == 1 and isinstance(dialect := named.pop(), Dialect):
+                return dialect
+        return None
+
+    def autocommits(self) -> bool:
+        level = self.option("isolation_level")
+        return isinstance(level, ast.Constant) and level.value == "AUTOCOMMIT"
+
+    def timeouts(self, dialect: Dialect) -> list[str]:
+        """As SET statements, whether they are sent as such or as options of the connection."""
+        names = _TIMEOUTS[dialect]
+        setting = rf"(?i)(?:\bSET\s{{1,9}}(LOCAL\s)?(?:SESSION\s|@@(?:SESSION\.)?)?|-c ?|,\s?)({names})\s{{0,9}}(?:=|TO\b)(.{{0,40}})"
+        found = [
+            (local, name, value)
+            for text in self._strings
+            for part in re.split(r";|(?=-c)|(?=,)", text)
+            for local, name, value in re.findall(setting, part)
+        ]
+        for name in names.split("|"):
+            if (node := self.option(name)) is not None:
+                found.append(("", name, str(node.value) if isinstance(node, ast.Constant) else ""))
+        statements = []
+        for local, name, value in found:
+            written = re.match(r"\s*'?(\d+(?: ?(?:ms|s|min|h)\b)?)", value)
+            length = written[1] if written else _SOME_TIME
+            statements.append(f"SET {local.upper()}{name} = {length if length.isdigit() else repr(length)}")
+        return statements
+
+    @cached_property
+    def driver_sees_commit(self) -> bool:
+        """psycopg 3, SQLAlchemy's default, opens a new transaction after a COMMIT sent as SQL. Older drivers do not."""
+        folders = ancestors(self.layout.env_path or join(self.layout.folders[0], "env.py"))
+        paths = [join(folder, name) for folder in folders for name in _DEPENDENCY_FILES]
+        self._tree.prefetch(paths)
+        for text in ("\n".join(self._strings), *map(self._text, paths)):
+            if drivers := set(re.findall(r"psycopg2?|asyncpg|pg8000", text)):
+                return "psycopg" in drivers
+        return True
+
+    def _text(self, path: str) -> str:
+        try:
+            return read_text(self._tree, path).text
+        except UnreadableFileError:
+            return ""

@@ -1,0 +1,1 @@
+"""Writes remedies as Python, in the style of the script."""

@@ -1,0 +1,1 @@
+"""What scripts see in place of Alembic, SQLAlchemy and a database connection."""

@@ -1,0 +1,307 @@
+"""Builds real SQLAlchemy objects from terms. Only what is listed here can be made or called."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.sql.base import DialectKWArgs
+from sqlalchemy.types import TypeEngine, UserDefinedType
+
+from checks.core.text import code
+from checks.sources.alembic.library import terms
+from checks.sources.alembic.python.functions import OPEN_KEYWORDS
+from checks.sources.alembic.python.limits import Budget
+from checks.sources.alembic.python.operators import FUNCTIONS
+from checks.sources.alembic.python.values import HOLE, SCALARS, Arguments, Keywords, Unknown, Value, is_known
+
+_NAMES = {
+    sa: "Column Index ForeignKey ForeignKeyConstraint PrimaryKeyConstraint UniqueConstraint CheckConstraint Computed "
+    "Identity Sequence DefaultClause FetchedValue DDL text column literal literal_column bindparam null true false "
+    "and_ or_ not_ case cast type_coerce try_cast collate extract tuple_ between distinct exists any_ all_ asc desc "
+    "nulls_first nulls_last nullsfirst nullslast label select insert update delete union union_all except_ intersect "
+    "join outerjoin alias values over quoted_name func",
+    sa.schema: "conv CreateSchema DropSchema CreateSequence DropSequence CreateTable DropTable CreateIndex DropIndex "
+    "AddConstraint DropConstraint",
+}
+_GENERIC = {name: home for home, names in _NAMES.items() for name in names.split()}
+_OF_DIALECTS = ("insert", "array", "ExcludeConstraint", "aggregate_order_by", "CreateEnumType", "DropEnumType", "match")
+_DIALECTS = ("postgresql", "mysql", "sqlite", "mssql", "oracle")
+_METHODS = frozenset(
+    "with_variant evaluates_none bindparams columns label desc asc nulls_first nulls_last nullsfirst nullslast collate "
+    "cast op bool_op is_ is_not isnot in_ not_in notin_ like ilike not_like notlike not_ilike notilike between "
+    "contains startswith endswith concat is_distinct_from is_not_distinct_from regexp_match regexp_replace distinct "
+    "astext as_string as_integer as_boolean as_float as_json has_key any_ over filter filter_by within_group next_value "
+    "select insert update delete where values ordered_values from_select returning select_from join outerjoin "
+    "join_from group_by having order_by limit offset alias subquery scalar_subquery as_scalar cte lateral exists "
+    "correlate union union_all with_for_update with_only_columns add_columns prefix_with on_conflict_do_nothing "
+    "on_conflict_do_update on_duplicate_key_update excluded inserted c self_group table_valued".split()
+)
+_WITHOUT_EFFECT = ("execution_options", "options", "compile", "copy", "params")
+_NOT_IN_SQL = frozenset({"default", "onupdate", "insert_default", "info", "doc", "metadata", "astext_type", "key"})
+_STAND_IN_LENGTH = 64  # short enough for any key
+_WEIGHT = 40  # of one object, against the script's budget
+
+
+class UntranslatableError(Exception):
+    """The message is a clause: why no SQL could be written."""
+
+
+class _RawType(UserDefinedType[Any]):
+    def __init__(self, sql: str) -> None:
+        self.sql = sql
+
+    def get_col_spec(self, **options: Any) -> str:
+        return self.sql
+
+
+def unknown_cause(value: Any) -> str:
+    name = value.name.strip(".[]") if isinstance(value, Unknown) else ""
+    return f"{code(name) if '.' in name and HOLE not in name else 'a value in it'} is only known at run time"
+
+
+@cache
+def look_up(name: str, dialect: str) -> Any:
+    if dialect in _DIALECTS:
+        found = vars(import_module(f"sqlalchemy.dialects.{dialect}")).get(name)
+        if _is_type(found) or (found and name in _OF_DIALECTS):
+            return found
+    if name in _GENERIC:
+        return getattr(_GENERIC[name], name)
+    if _is_type(found := vars(sa.types).get(name)):
+        return found
+    raise UntranslatableError(f"SQLAlchemy's {code(name)} is not read")
+
+
+def _is_type(found: Any) -> bool:
+    return isinstance(found, type) and issubclass(found, TypeEngine)
+
+
+@cache
+def parameters_of(function: Any) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)
+
+
+def accepted(function: Any, options: Keywords) -> Keywords:
+    """Without the options of other dialects, which SQLAlchemy would go and import."""
+    return {
+        name: value
+        for name, value in options.items()
+        if "_" not in name.rstrip("_")
+        or name.startswith(("postgresql_", "mysql_", "mariadb_", "existing_"))
+        or (name in parameters_of(function) and not name.startswith(("_", "autoload")))
+    }
+
+
+class Builder:
+    """Lives for one statement. `resolve` turns a value that is no term, such as a TypeDecorator, into one."""
+
+    def __init__(
+        self, resolve: Callable[[Any], Any], budget: Budget, *, of_rows: bool = False, is_new: bool = False
+    ) -> None:
+        self._resolve, self._budget = resolve, budget
+        self._of_rows = of_rows  # a query or data change, where an unknown value is a parameter
+        self._is_new = is_new  # a CREATE TABLE, where no default can cost anything
+        self._built: dict[int, tuple[Any, Any, int]] = {}
+        self._weight = 0
+        self.metadata = sa.MetaData()
+        self.gaps: list[str] = []  # what a stand-in took the place of, so that the rest could be judged
+        self.guesses = 0  # lengths and the like, which only matter once the type is changed
+        self.guessed_columns: list[str] = []
+
+    def build(self, value: Any) -> Any:
+        if type(value) in SCALARS:
+            self._weigh(len(value) if isinstance(value, str | bytes) else 1)
+            return value
+        if id(value) in self._built:  # it is built once, but written out each time
+            _, built, weight = self._built[id(value)]
+            self._weigh(weight)
+            return built
+        before = self._weight
+        self._weigh(_WEIGHT)
+        built = self._build(value)
+        self._built[id(value)] = value, built, self._weight - before
+        return built
+
+    def _weigh(self, weight: int) -> None:
+        self._weight += weight
+        self._budget.spend(weight)
+
+    def _build(self, value: Any) -> Any:
+        match value:
+            case terms.Made():
+                return self._made(value)
+            case terms.Name():
+                return look_up(value.name, value.dialect)
+            case terms.Member():
+                return self._member(self.build(value.owner), value.name)
+            case terms.Operation():
+                return self._operation(value.operator, [self.build(each) for each in value.operands])
+            case terms.Table():
+                return self._table(value)
+            case terms.TableColumn():
+                return _column_of(self.build(value.table), value.name)
+            case terms.RawType():
+                return _RawType(value.sql)
+            case dict():
+                return {self.build(key): self.build(each) for key, each in value.items()}
+            case list() | tuple():
+                return type(value)(self.build(each) for each in value)
+            case set() | frozenset():
+                return sorted((self.build(each) for each in value), key=str)
+        if (resolved := self._resolve(value)) is not value:
+            return self.build(resolved)
+        if self._of_rows:
+            return sa.literal_column(HOLE)
+        raise UntranslatableError(unknown_cause(value))
+
+    def _member(self, owner: Any, name: str) -> Any:
+        if isinstance(owner, type(sa.func)):
+            if isinstance(function := getattr(owner, name), type(sa.func)):
+                return function
+        elif isinstance(owner, sa.ColumnCollection):
+            return owner[name]
+        elif name in _METHODS and isinstance(owner, sa.ClauseElement | TypeEngine | sa.Sequence):
+            return getattr(owner, name)
+        raise UntranslatableError(f"SQLAlchemy's {code(name)} is not read")
+
+    @staticmethod
+    def _operation(operator: str, operands: list[Any]) -> Any:
+        if not any(isinstance(each, sa.ClauseElement | sa.ColumnCollection) for each in operands):
+            raise UntranslatableError(unknown_cause(None))
+        return operands[0][operands[1]] if operator == "Item" else FUNCTIONS[operator](*operands)
+
+    def _made(self, term: terms.Made) -> Any:
+        if term.kind in ("Column", "mapped_column"):
+            return self._column(term)
+        if isinstance(term.callee, terms.Member):
+            if term.callee.name in _WITHOUT_EFFECT:
+                return self.build(term.callee.owner)
+            if term.callee.name == "with_variant" and not {"postgresql", "mysql", "mariadb"} & {
+                *map(str, term.args[1:])
+            }:
+                return self.build(term.callee.owner)
+            if term.callee.name == "values":
+                return self._values(self.build(term.callee.owner), term)
+        callee = self.build(term.callee)
+        if _is_type(callee):
+            return self._type(callee, term)
+        if isinstance(callee, TypeEngine) and not (term.args or term.kwargs):
+            return callee
+        args, kwargs = [self.build(each) for each in term.args], self.keywords(term.kwargs)
+        if term.kind == "select" and len(args) == 1 and isinstance(args[0], list):
+            args = args[0]  # SQLAlchemy 1
+        if isinstance(callee, type) and issubclass(callee, DialectKWArgs):
+            kwargs = accepted(callee, kwargs)
+        if term.kind == "case" and len(args) == 1 and isinstance(args[0], list):
+            args = args[0]
+        return callee(*args, **kwargs)
+
+    def keywords(self, options: Keywords) -> Keywords:
+        if OPEN_KEYWORDS in options:
+            raise UntranslatableError("its keyword arguments are only known at run time")
+        return {
+            name: self.build(value)
+            for name, value in options.items()
+            if name.isidentifier()
+            and not name.startswith(("_", "sqlite_", "mssql_", "oracle_"))
+            and name not in _NOT_IN_SQL
+        }
+
+    def _values(self, statement: Any, term: terms.Made) -> Any:
+        """A table that was reflected, or declared in part, is given the columns that are set."""
+        rows = [self.build(each) for each in (*term.args, term.kwargs) if each]
+        first = rows[0][0] if rows and isinstance(rows[0], list) else None
+        for row in (first, *rows):
+            if isinstance(row, dict):
+                for name in row:
+                    if type(name) is str and isinstance(statement.table, sa.Table):
+                        _column_of(statement.table, name)
+        is_shape_known = all(
+            isinstance(row, dict) and all(map(_is_column_key, row)) for row in ([first] if first else rows)
+        )
+        return statement.values(*rows[:1]) if is_shape_known else statement
+
+    def _type(self, kind: Any, term: terms.Made) -> Any:
+        is_enum = issubclass(kind, sa.Enum)
+        args, options = (
+            (self._resolve(term) if is_enum else term).args,
+            dict((self._resolve(term) if is_enum else term).kwargs),
+        )
+        if issubclass(kind, sa.ARRAY):
+            return kind(*map(self.build, args), **self.keywords(options))
+        args = [
+            self._settled(each, HOLE if is_enum else _STAND_IN_LENGTH if position == 0 else 0)
+            for position, each in enumerate(args)
+        ]
+        for name, value in list(options.items()):
+            if name == "length":
+                options[name] = self._settled(value, _STAND_IN_LENGTH)
+            elif name != "name" and (name == OPEN_KEYWORDS or self._settled(value, None) is None):
+                del options[name]
+        if kind is sa.PickleType:
+            return sa.LargeBinary()
+        return kind(*map(self.build, args), **self.keywords(options))
+
+    def _settled(self, value: Any, stand_in: Any) -> Any:
+        value = self._resolve(value) if isinstance(value, Value) and not isinstance(value, terms.Term) else value
+        if isinstance(value, Value) and not isinstance(value, terms.Term):
+            self.guesses += 1
+            return stand_in
+        return value
+
+    def _column(self, term: terms.Made) -> Any:
+        guesses = self.guesses
+        options = {name: value for name, value in term.kwargs.items() if name not in _NOT_IN_SQL}
+        args = [self._resolve(each) if isinstance(each, Value) else each for each in term.args]
+        if "type_" in options:
+            args.insert(bool(args) and type(args[0]) is str, self._resolve(options.pop("type_")))
+        position = 0 if "name" in options else 1
+        if len(args) > position and isinstance(args[position], Value) and not isinstance(args[position], terms.Term):
+            self.gaps.append(
+                f"the type of {code(args[0])} is unknown: {unknown_cause(args[position])}"
+                if position
+                else unknown_cause(args[0])
+            )
+            self.guesses += 1
+            args[position] = terms.make("String", _STAND_IN_LENGTH)
+        for name in ("comment", "server_default") if self._is_new else ("comment",):
+            if isinstance(options.get(name), Unknown) and not is_known(self._resolve(options[name])):
+                options[name] = HOLE if name == "comment" else None
+        column: Any = sa.Column(*map(self.build, args), **accepted(sa.Column, self.keywords(options)))
+        if self.guesses > guesses:
+            self.guessed_columns.append(column.name)
+        return column
+
+    def _table(self, term: terms.Table) -> Any:
+        name, options = self.build(term.name), dict(term.options)
+        if not isinstance(name, str):
+            raise UntranslatableError("the name of the table is only known at run time")
+        if term.metadata:
+            options.setdefault("schema", term.metadata.schema)
+        if self._of_rows:
+            columns = [sa.Column(each) for each in term.columns() if type(each) is str]
+            return sa.Table(name, sa.MetaData(), *columns, schema=self.build(options.get("schema")))
+        if term.metadata and isinstance(term.metadata.naming_convention, dict):
+            self.metadata.naming_convention = self.build(term.metadata.naming_convention)
+        elements = [self.build(each) for each in term.elements]
+        return sa.Table(
+            name, self.metadata, *elements, **accepted(sa.Table, self.keywords(options)) | {"extend_existing": True}
+        )
+
+    def arguments(self, function: Any, args: Arguments, kwargs: Keywords) -> tuple[list[Any], Keywords]:
+        return [self.build(each) for each in args], accepted(function, self.keywords(kwargs))
+
+
+def _is_column_key(key: Any) -> bool:
+    return HOLE not in (key if type(key) is str else str(getattr(key, "name", HOLE)))
+
+
+def _column_of(table: Any, name: str) -> Any:
+    if name not in table.c:
+        table.append_column(sa.Column(name))
+    return table.c[name]

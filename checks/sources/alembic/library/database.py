@@ -1,0 +1,275 @@
+"""Turns what a script asks of the database into SQL for the session, or says why it cannot."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from checks.core.target import Dialect
+from checks.core.text import code
+from checks.sources.alembic.library import holes, terms
+from checks.sources.alembic.library.builder import Builder, UntranslatableError, look_up, unknown_cause
+from checks.sources.alembic.library.reflection import Reflector
+from checks.sources.alembic.library.resolving import Resolver
+from checks.sources.alembic.library.session import Origin, Session
+from checks.sources.alembic.library.translator import (
+    Batch,
+    OperationCall,
+    SchemaStatement,
+    Translator,
+    refusals,
+)
+from checks.sources.alembic.python.values import HOLE, Either, Unknown, is_known
+
+if TYPE_CHECKING:
+    from checks.sources.alembic.python.interpreter import Interpreter
+
+Written = TypeVar("Written")
+_OF_ROWS = ("select", "insert", "update", "delete")
+_BIND = r"(?<![:\w\\]):\w+(?![:\w])"
+
+
+def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origin:
+    is_direct = run.frame.scope.module is run.script
+    return Origin(run.site, run.trail(), is_direct, bool(run.doubt or run.tolerance), operation)
+
+
+class Database:
+    def __init__(self, session: Session) -> None:
+        self.session, self.target = session, session.replay.target
+        self.reflector = Reflector(session.replay)
+        self.naming_convention: Any = None
+        self._guessed: set[tuple[Any, str]] = set()  # columns whose type holds a stand-in
+        self.translator = Translator(self.target, None)
+
+    def start_run(self) -> None:
+        """A new `alembic upgrade`."""
+        convention = self.naming_convention
+        self.translator = Translator(self.target, convention if isinstance(convention, dict) else None)
+
+    def unread(self, run: Interpreter, cause: str, origin: Origin | None = None, *, about: Sequence[Any] = ()) -> None:
+        """`about` names the tables that it may have changed."""
+        if not run.importing:
+            self.reflector.doubt(name for name in about if type(name) is str)
+            self.session.unread(origin or origin_of(run), cause)
+
+    def reflect(self, name: Any, namespace: Any) -> terms.Table:
+        return self.reflector.table(name, namespace)
+
+    def _variants(
+        self, run: Interpreter, write: Callable[[Builder], Written], **mode: bool
+    ) -> tuple[list[tuple[Written, Builder]], str | None]:
+        """What is written for each choice among the values that an unknown condition left, and why any was not."""
+        variants: list[tuple[Written, Builder]] = []
+        resolver, cause = Resolver(run), None
+        while True:
+            builder = Builder(resolver.resolve, run.budget, **mode)
+            try:
+                written = write(builder)
+                if all(written != other for other, _ in variants):
+                    variants.append((written, builder))
+            except UntranslatableError as error:
+                cause = str(error)
+            if not resolver.choose_next():
+                return variants, cause
+
+    def operate(self, run: Interpreter, call: OperationCall, origin: Origin) -> None:
+        if run.importing:
+            return
+        run.risks += 1
+        named = call.by_name()
+        table = call.batch.table_name if call.batch else named.get("table_name", named.get("source_table"))
+        if self.target.dialect is Dialect.POSTGRES:  # where these change nothing
+            kept = {
+                name: value
+                for name, value in call.kwargs.items()
+                if not name.startswith("existing_") or is_known(value)
+            }
+            call = call._replace(kwargs=kept)
+        is_new = call.name == "create_table"
+        variants, cause = self._variants(run, lambda builder: self.translator.operation(builder, call), is_new=is_new)
+        origin.is_conditional |= len(variants) + bool(cause) > 1 or self._may_be_named_otherwise(call)
+        for statements, builder in variants:
+            cause = cause or self._gap_in(call, builder, table, named.get("column_name"))
+            if type(table) is str:
+                self._guessed.update((table, column) for column in builder.guessed_columns)
+            origin.is_exact &= len(variants) == 1 and not builder.guesses
+            origin.is_conditional |= bool(builder.gaps)
+            if call.name != "alter_column" or not cause:
+                for sql in statements:
+                    self._send(run, sql, origin)
+        if cause:
+            self.unread(run, cause, origin, about=[table])
+
+    def _may_be_named_otherwise(self, call: OperationCall) -> bool:
+        """A naming convention that we could not read may have given the name that is dropped."""
+        return isinstance(self.naming_convention, Unknown) and call.name in ("drop_constraint", "drop_index")
+
+    def _gap_in(self, call: OperationCall, builder: Builder, table: Any, column: Any) -> str | None:
+        if builder.gaps:
+            return builder.gaps[0]
+        spells_type = self.target.dialect is not Dialect.POSTGRES or call.kwargs.get("type_") is not None
+        was_guessed = type(table) is str and type(column) is str and (table, column) in self._guessed
+        if call.name == "alter_column" and spells_type and (builder.guesses or was_guessed):
+            return "part of the column's old or new type is only known at run time"
+        return None
+
+    def recreate(self, run: Interpreter, batch: Batch, calls: Sequence[OperationCall], origin: Origin) -> None:
+        """A batch that copies the table."""
+        source = batch.options.get("copy_from") or self.reflect(batch.table_name, batch.options.get("schema"))
+        if isinstance(source, terms.Table) and source.is_open:
+            self.unread(run, "the batch copies a table whose columns the history does not show", origin)
+            return
+        options = {name: value for name, value in batch.options.items() if not name.startswith("reflect_")}
+        copying = Batch(batch.table_name, options | {"copy_from": source})
+        variants, cause = self._variants(run, lambda builder: self.translator.batch(builder, copying, calls))
+        origin.is_exact = False
+        for sql in variants[0][0] if variants else ():
+            self._send(run, sql, origin)
+        if cause:
+            self.unread(run, cause, origin, about=[batch.table_name])
+
+    def execute(self, run: Interpreter, statement: Any, parameters: Any = None, *, as_is: bool = False) -> None:
+        """With `as_is`, a string goes to the driver untouched; otherwise it is `text()`."""
+        if isinstance(statement, Either):
+            statement.map(run, lambda option: self.execute(run, option, parameters, as_is=as_is))
+            return
+        run.risks += 1
+        origin, head = origin_of(run), _head_of(statement)
+        if run.importing or (head in _OF_ROWS and not self.session.replay.judged):
+            return
+        origin.is_generated = head not in ("text", "DDL")
+        if as_is and type(statement) is str:
+            self._send(run, statement if parameters is None else holes.driver_parameters_as_holes(statement), origin)
+            return
+        text = (
+            statement.args[0]
+            if isinstance(statement, terms.Made) and statement.kind == "text" and statement.args
+            else statement
+        )
+        if type(text) is str and parameters is None and (bind := re.search(_BIND, text)):
+            self.unread(
+                run,
+                f"SQLAlchemy takes {code(bind[0])} for a parameter, which has no value; escape the colon as `\\:`",
+                origin,
+            )
+        elif isinstance(statement, Unknown):
+            self.unread(run, f"the SQL is not known: {unknown_cause(statement)}", origin)
+        else:
+            self._compile_and_send(run, statement, _keys_of(parameters), head, origin)
+
+    def _compile_and_send(self, run: Interpreter, statement: Any, keys: list[str], head: str, origin: Origin) -> None:
+        variants, cause = self._variants(
+            run,
+            lambda builder: self.translator.statement(builder, statement, keys),
+            of_rows=head in (*_OF_ROWS, "text"),
+        )
+        origin.is_conditional |= len(variants) > 1
+        for sql, _ in variants:
+            self._send(run, sql, origin)
+        if cause and head not in ("select", "insert"):
+            self.session.unread(origin, cause, keeps_schema=head in _OF_ROWS)
+
+    def _send(self, run: Interpreter, sql: str, origin: Origin) -> None:
+        run.budget.spend(len(sql))
+        filled = holes.fill_holes(sql, self.target.dialect) if HOLE in sql else sql
+        origin.is_exact &= filled is sql
+        if filled is not None:
+            self.session.send(filled, origin)
+        elif not holes.only_reads(sql):
+            shown = code(sql.replace(HOLE, "…")[:120])
+            cause = f"part of {shown} is only known at run time"
+            if holes.is_about_rows(sql):
+                self.session.unread(origin, cause, keeps_schema=True)
+            else:
+                self.unread(run, cause, origin, about=re.findall(r"\w+", sql))
+
+    def create_or_drop(self, run: Interpreter, subject: Any, verb: str, checkfirst: Any) -> None:
+        """`Table.create`, `Enum.drop`, `create_all` and the like."""
+        if run.importing:
+            return
+        run.risks += 1
+        tables = [
+            each for each in (subject if isinstance(subject, list) else [subject]) if isinstance(each, terms.Table)
+        ]
+        siblings = [
+            each
+            for table in tables[:1]
+            if table.metadata and table.metadata.is_whole
+            for each in table.metadata.all_tables(run)
+        ]
+        variants, cause = self._variants(
+            run, lambda builder: self.translator.create_or_drop(builder, subject, verb, siblings), is_new=True
+        )
+        for statements, builder in variants[:1]:
+            cause = cause or next(iter(builder.gaps), None)
+            needed = [self._is_needed(each, verb, checkfirst, is_part=bool(tables)) for each in statements]
+            for statement, is_needed in zip(statements, needed, strict=True):
+                if is_needed is not False:
+                    origin = origin_of(run)
+                    origin.is_conditional |= is_needed is None
+                    origin.is_exact = origin.is_direct = False
+                    self._send(run, statement.sql, origin)
+        if cause:
+            self.unread(run, cause, about=[table.name for table in tables])
+
+    def _is_needed(self, statement: SchemaStatement, verb: str, checkfirst: Any, *, is_part: bool) -> bool | None:
+        """Types and sequences are looked for unless the script says not to, and always as part of a table."""
+        is_shared = statement.kind in ("type", "sequence")
+        if not (checkfirst or (is_shared and (is_part or checkfirst is None))):
+            return True
+        if statement.kind == "type":
+            exists = self.reflector.has_type(statement.name, statement.namespace)
+        elif statement.kind == "index" and not is_part:
+            exists = self.reflector.has_index(statement.table, statement.name, statement.namespace)
+        else:
+            exists = self.reflector.has_table(statement.table, statement.namespace) if statement.table else None
+        return None if exists is None else exists == (verb == "drop")
+
+    def _built(self, run: Interpreter, value: Any) -> Any:
+        resolver = Resolver(run)
+        builder = Builder(resolver.resolve, run.budget)
+        with suppress(UntranslatableError), refusals():
+            built = builder.build(value)
+            return None if builder.guesses or resolver.choose_next() else built
+        return None
+
+    def text_of(self, run: Interpreter, term: terms.Term) -> str:
+        """`str()` of a type, or of anything that the script has compiled."""
+        is_compiled = (
+            isinstance(term, terms.Made) and isinstance(term.callee, terms.Member) and term.callee.name == "compile"
+        )
+        if (built := self._built(run, term)) is not None:
+            with suppress(UntranslatableError), refusals():
+                return self.translator.text(built, is_compiled=is_compiled)
+        return HOLE
+
+    def is_instance(self, run: Interpreter, value: Any, kind: terms.Name) -> bool | None:
+        with suppress(UntranslatableError):
+            built, real = self._built(run, value), look_up(kind.name, kind.dialect)
+            if built is not None and isinstance(real, type) and not isinstance(value, terms.RawType):
+                return isinstance(built, real)
+        return None
+
+
+def _head_of(statement: Any) -> str:
+    """The call that decides what kind of statement a chain of methods gives."""
+    while isinstance(statement, terms.Made | terms.Member):
+        if isinstance(statement, terms.Member):
+            if statement.name in _OF_ROWS:
+                return statement.name
+            statement = statement.owner
+        elif statement.kind:
+            return "select" if statement.kind in ("union", "union_all", "exists") else statement.kind
+        else:
+            statement = statement.callee
+    if isinstance(statement, terms.Name) and statement.name == "func":
+        return "select"
+    return "text" if type(statement) is str else ""
+
+
+def _keys_of(parameters: Any) -> list[str]:
+    row = parameters[0] if isinstance(parameters, list) and parameters else parameters
+    return [key for key in row if type(key) is str] if isinstance(row, dict) else []

@@ -1,0 +1,103 @@
+"""The connection that a history's scripts share: its transaction, and the statements that are sent on it."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from checks.core.statement import Call, Statement
+from checks.core.target import Dialect
+from checks.sources.alembic.environment import Environment
+from checks.sources.alembic.python.limits import LimitError
+from checks.sources.replay import Replay
+
+if TYPE_CHECKING:
+    from checks.sources.alembic.library.translator import OperationCall
+
+MAX_STATEMENTS = 10_000  # from one script
+
+
+@dataclass(slots=True, eq=False)
+class Origin:
+    """One call that sends SQL: where it is in the script, and what a fix needs to know of it."""
+
+    site: ast.expr | None  # the innermost call in the script's own file
+    trail: list[ast.stmt]  # the statements of that file that led to it, outermost first
+    is_direct: bool  # the site is the call itself, and not one to a helper module
+    is_conditional: bool
+    operation: OperationCall | None = None  # None for `execute`
+    is_generated: bool = True
+    is_exact: bool = True  # False when the SQL holds a stand-in for something unknown
+    autocommits: bool = False
+    statements: list[Statement] = field(default_factory=list)
+
+    @property
+    def lines(self) -> tuple[int, int]:
+        node = self.site or (self.trail[-1] if self.trail else None)
+        if node is None:
+            return 1, 1
+        is_compound = self.site is None and hasattr(node, "body")
+        return node.lineno, node.lineno if is_compound else node.end_lineno or node.lineno
+
+
+class Session:
+    def __init__(self, replay: Replay, environment: Environment, transaction: bool | None) -> None:
+        self.replay, self._environment = replay, environment
+        self._wraps = not environment.autocommits() if transaction is None else transaction
+        self._timeouts = environment.timeouts(replay.target.dialect)
+        self._is_connected = False
+        self._path, self._sent = "", 0
+        self._driver_is_misled = False  # it takes a transaction to be open that the script has committed
+        self.autocommit_blocks = 0
+        self.origins: list[Origin] = []
+
+    @property
+    def autocommits(self) -> bool:
+        return not self._wraps or self.autocommit_blocks > 0
+
+    def start_script(self, path: str) -> None:
+        self._path, self._sent, self.origins, self.autocommit_blocks = path, 0, [], 0
+        if self.replay.opens_change or not self._is_connected:
+            self.commit()
+            self.replay.engine.connect()
+            self._is_connected = True
+            self._begin()
+            for sql in self._timeouts if self.replay.judged else ():
+                for statement in self.replay.engine.split(sql):
+                    list(self.replay.engine.execute(statement, judged=False))
+
+    def finish_script(self, *, commits: bool) -> None:
+        if commits or self.replay.target.dialect is not Dialect.POSTGRES:
+            self.commit()
+
+    def commit(self) -> None:
+        self.replay.engine.commit()
+        self._driver_is_misled = False
+
+    def _begin(self) -> None:
+        if not (self.autocommits or self._driver_is_misled or self.replay.engine.in_transaction):
+            self.replay.engine.begin()
+
+    def send(self, sql: str, origin: Origin) -> None:
+        replay = self.replay
+        if replay.judged and not origin.statements:
+            origin.autocommits = self.autocommits
+            self.origins.append(origin)
+        self._begin()
+        call = Call(*origin.lines, origin.is_generated, origin)
+        for statement in replay.engine.split(sql):
+            self._sent += 1
+            if self._sent > MAX_STATEMENTS:
+                raise LimitError(f"it sends more than {MAX_STATEMENTS:,} statements")
+            statement.path, statement.call, statement.conditional = self._path, call, origin.is_conditional
+            origin.statements.append(statement)
+            replay.execute(statement)
+        if replay.target.dialect is Dialect.POSTGRES and not (self.autocommits or replay.engine.in_transaction):
+            self._driver_is_misled = replay.judged and not self._environment.driver_sees_commit
+
+    def unread(self, origin: Origin, cause: str, *, keeps_schema: bool = False) -> None:
+        if not keeps_schema:
+            self.replay.unread(*origin.lines, cause)
+        elif self.replay.observer:
+            self.replay.observer.on_unread(*origin.lines, cause)

@@ -1,0 +1,1 @@
+"""Reads Python without running it: an interpreter over inert values, which knows nothing of databases."""
