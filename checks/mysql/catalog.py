@@ -1,0 +1,149 @@
+"""The tables of a server, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from checks.mysql.charsets import Encoding, assumed_encoding
+from checks.mysql.model import MysqlTable
+from checks.mysql.server import Server
+from checks.schema.model import Schema
+
+DOUBTED = -1
+
+
+class TableName(NamedTuple):
+    name: str
+    namespace: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.namespace}.{self.name}" if self.namespace else self.name
+
+
+class Catalog(Schema):
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self.database: str | None = None  # chosen by USE
+        self.epoch = 0
+        self.views: set[str] = set()  # lower case
+        self.encodings: dict[str | None, Encoding] = {}  # the default of each database that a file sets
+        self.created_databases: set[str] = set()
+        self.triggers: dict[str, MysqlTable] = {}
+        self.constraint_owners: dict[tuple[object, ...], MysqlTable] = {}  # for names that a database shares
+        self._tables: dict[str, list[MysqlTable]] = {}  # by name in lower case
+        self._gone: dict[TableName, int] = {}
+        self._missing_parents: dict[TableName, MysqlTable] = {}
+        self._new: list[MysqlTable] = []
+        self._temporary: list[MysqlTable] = []
+
+    def qualify(self, name: TableName) -> TableName:
+        return name if name.namespace else TableName(name.name, self.database)
+
+    def exact(self, name: TableName) -> MysqlTable | None:
+        """The table that has this very name on any server. A temporary table hides a lasting one."""
+        wanted = self.qualify(name)
+        namesakes = reversed(self._tables.get(name.name.lower(), ()))
+        return next((table for table in namesakes if (table.name, table.namespace) == wanted), None)
+
+    def find_table(self, name: str, namespace: str | None = None) -> MysqlTable | None:
+        """Files show neither the default database's name nor whether the server folds case, so both may differ."""
+        if table := self.exact(TableName(name, namespace)):
+            return table
+        namespace = namespace or self.database
+        for table in self._tables.get(name.lower(), ()):
+            may_be_default = table.namespace is None and namespace not in self.created_databases
+            if namespace in (None, table.namespace) or may_be_default:
+                return table
+        return None
+
+    def has_relation(self, name: str, namespace: str | None = None) -> bool:
+        return name.lower() in self.views or super().has_relation(name, namespace)
+
+    def all_tables(self) -> Iterator[MysqlTable]:
+        return (table for namesakes in self._tables.values() for table in namesakes)
+
+    def table(self, name: TableName) -> MysqlTable:
+        """A table that the history does not show exists all the same."""
+        if table := self.find_table(*name):
+            return table
+        table = self.blank(name, is_known=False)
+        self.add(table)
+        return table
+
+    def parent(self, name: TableName) -> MysqlTable:
+        """The table that a foreign key names. With the checks off, a dump may create it later."""
+        if table := self.find_table(*name):
+            return table
+        return self._missing_parents.setdefault(self.qualify(name), self.blank(name, is_known=False))
+
+    def blank(self, name: TableName, *, is_known: bool) -> MysqlTable:
+        name = self.qualify(name)
+        encoding = self.database_encoding(name.namespace)
+        return MysqlTable(
+            name=name.name, namespace=name.namespace, is_known=is_known, encoding=encoding, epoch=self.epoch
+        )
+
+    def database_encoding(self, namespace: str | None) -> Encoding:
+        return self.encodings.get(namespace) or assumed_encoding(self.server)
+
+    def add(self, table: MysqlTable) -> None:
+        name = TableName(table.name, table.namespace)
+        self._tables.setdefault(table.name.lower(), []).append(table)
+        self._gone.pop(name, None)
+        if table.is_new:
+            self._new.append(table)
+        if table.temporary:
+            self._temporary.append(table)
+        elif placeholder := self._missing_parents.pop(name, None):
+            for child, key in list(placeholder.incoming_keys()):
+                key.references = table
+                table.children[child] = None
+
+    def remove(self, table: MysqlTable, *, certain: bool) -> None:
+        if table in (namesakes := self._tables.get(table.name.lower(), [])):
+            namesakes.remove(table)
+            if certain and not table.temporary:
+                self._gone[TableName(table.name, table.namespace)] = self.epoch
+
+    def drop(self, table: MysqlTable, *, certain: bool) -> None:
+        self.remove(table, certain=certain)
+        for key in table.foreign_keys:
+            if key.references:
+                key.references.children.pop(table, None)
+        if table.children:
+            self._missing_parents[TableName(table.name, table.namespace)] = table
+
+    def rename(self, table: MysqlTable, name: TableName, *, certain: bool) -> None:
+        self.remove(table, certain=certain)
+        if taken := self.exact(name):
+            self.drop(taken, certain=False)
+        table.name, table.namespace = self.qualify(name)
+        self.add(table)
+
+    def holds(self, table: MysqlTable) -> bool:
+        return table in self._tables.get(table.name.lower(), ())
+
+    def is_gone(self, name: TableName) -> bool:
+        """Whether it was dropped or renamed, and nothing can have brought it back."""
+        was_removed = self._gone.get(self.qualify(name)) == self.epoch
+        return was_removed and not self.find_table(*name) and name.name.lower() not in self.views
+
+    def is_current(self, table: MysqlTable) -> bool:
+        """False once something unread or conditional may have changed it."""
+        return table.epoch == self.epoch
+
+    def is_complete(self, table: MysqlTable) -> bool:
+        """Whether what the model lacks of this table is certain not to exist."""
+        return table.is_known and self.is_current(table)
+
+    def start_change(self) -> None:
+        for table in self._new:
+            table.is_new = table.temporary
+        self._new.clear()
+
+    def end_session(self) -> None:
+        for table in self._temporary:
+            self.remove(table, certain=False)
+        self._temporary.clear()
+        self.database = None

@@ -1,0 +1,1 @@
+"""Applies DDL to the schema, and works out how the server would carry it out."""

@@ -1,0 +1,124 @@
+"""Compares a draft's two definitions, and lists the changes that the storage engine is asked to make."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from checks.core.text import code
+from checks.mysql import types
+from checks.mysql.ddl.column_changes import added_column, changed_column, sorts_differently
+from checks.mysql.ddl.draft import Draft
+from checks.mysql.ddl.kinds import Change, Kind
+from checks.mysql.model import MysqlIndex
+
+_INDEX_KINDS = {"fulltext": Kind.ADD_FULLTEXT, "spatial": Kind.ADD_SPATIAL}
+
+
+def list_changes(draft: Draft) -> list[Change]:
+    return [*_column_changes(draft), *_order_changes(draft), *_index_changes(draft), *draft.changes]
+
+
+def _column_changes(draft: Draft) -> Iterator[Change]:
+    stored = [key for key, column in draft.after.columns.items() if not column.virtual]
+    trailing = set()
+    while stored and stored[-1] in draft.added:
+        trailing.add(stored.pop())
+    for key in draft.added:
+        is_last = key in trailing and (draft.before.is_known or draft.placed.get(key, key) in trailing)
+        yield added_column(draft, draft.after.columns[key], is_last=is_last)
+    for key, old in draft.changed.items():
+        if key in draft.after.columns:
+            yield from changed_column(draft, old, draft.after.columns[key])
+    for key, old in draft.dropped.items():
+        kind = Kind.DROP_VIRTUAL if old and old.virtual else Kind.DROP_COLUMN
+        yield Change(kind, f"Dropping column {code(old.name if old else key)}")
+    for key in draft.renamed:
+        yield Change(Kind.RENAME_COLUMN, f"Renaming column {code(key)}")
+
+
+def _order_changes(draft: Draft) -> Iterator[Change]:
+    moved = [key for key in draft.placed if key in draft.changed]
+    if not draft.before.is_known:
+        assumption = f"The history does not show the order of the columns of {draft.label}."
+        yield from (Change(Kind.MOVE_COLUMN, f"Moving column {code(key)}", assumption) for key in moved)
+        return
+    old_places = {draft.renamed.get(key, key).lower(): n for n, key in enumerate(draft.before.columns)}
+    kept = [(n, key, column) for n, (key, column) in enumerate(draft.after.columns.items()) if key not in draft.added]
+    stored_order = [old_places.get(key, 0) for _, key, column in kept if not column.virtual]
+    if moved and stored_order != sorted(stored_order):
+        yield Change(Kind.MOVE_COLUMN, f"Moving column {code(moved[0])}")
+    virtual_order = [old_places.get(key, 0) for _, key, column in kept if column.virtual]
+    old_virtuals = [key for key, column in draft.after.columns.items() if column.virtual]
+    is_added_between = any(key in draft.added for key in old_virtuals[: len(virtual_order)])
+    if virtual_order != sorted(virtual_order) or is_added_between:
+        yield Change(Kind.COPY, "Changing the order of the virtual columns copies the table.")
+    shifted = [column.name for n, key, column in kept if column.virtual and old_places.get(key) != n]
+    if len(draft.before.columns) != len(draft.after.columns):
+        # Their hidden columns come last.
+        survivors = (index for key, index in draft.before.indexes.items() if key in draft.after.indexes)
+        shifted += [index.name for index in survivors if index.expressions or index.hashed]
+    if shifted:
+        yield Change(Kind.SHIFT_VIRTUAL, f"Shifting {code(shifted[0])}")
+
+
+def _index_changes(draft: Draft) -> Iterator[Change]:
+    old_indexes = dict(draft.before.indexes)
+    built = []
+    for key, new in draft.after.indexes.items():
+        old_key = draft.renamed_indexes.get(key, key)
+        if old_key in old_indexes and _is_same(draft, old_indexes[old_key], new):
+            del old_indexes[old_key]
+        else:
+            built.append(new)
+    for new in built:
+        # MariaDB sees that an index was dropped and added again under another name.
+        twin = next((key for key, old in old_indexes.items() if _is_same(draft, old, new)), None)
+        if twin and draft.server.is_mariadb:
+            del old_indexes[twin]
+            yield Change(Kind.RENAME_INDEX, f"Renaming index {code(twin)}")
+        else:
+            yield from _built(draft, new)
+    for old in old_indexes.values():
+        is_clustered = old is draft.before.clustered_index and (old.primary or draft.before.is_known)
+        kind = Kind.DROP_PRIMARY_KEY if is_clustered else Kind.DROP_UNIQUE if old.unique else Kind.DROP_INDEX
+        yield Change(kind, f"Dropping index {code(old.name)}")
+        if old.expressions or old.hashed:
+            yield Change(Kind.DROP_VIRTUAL, f"Dropping the hidden column of index {code(old.name)}")
+
+
+def _built(draft: Draft, index: MysqlIndex) -> Iterator[Change]:
+    name, after = code(index.name), draft.after
+    is_promoted = index is after.clustered_index and draft.before.is_known
+    if index.hashed:
+        yield Change(Kind.COPY, f"Unique index {name} is kept as a hash in a hidden column, which copies the table.")
+    elif index.primary or is_promoted:
+        yield Change(Kind.ADD_PRIMARY_KEY, "Adding a primary key" if index.primary else f"Clustering rows by {name}")
+    else:
+        first = after.column(index.columns[0] or "")
+        is_geometric = first and first.type.name in types.GEOMETRIES and draft.server.reaches((8, 0), None)
+        kind = _INDEX_KINDS.get("spatial" if is_geometric else index.method)
+        yield Change(kind or (Kind.ADD_UNIQUE if index.unique else Kind.ADD_INDEX), f"Building index {name}")
+    if index.expressions:
+        yield Change(Kind.ADD_VIRTUAL, f"Adding the hidden column of index {name}")
+
+
+def _is_same(draft: Draft, old: MysqlIndex, new: MysqlIndex) -> bool:
+    """Whether the engine can keep the index that it has."""
+    shape = [(each.unique, each.is_btree or each.method, each.descending, each.hashed) for each in (old, new)]
+    if shape[0] != shape[1] or old.expressions != new.expressions:
+        return False
+    was_clustered, is_clustered = old is draft.before.clustered_index, new is draft.after.clustered_index
+    if was_clustered != is_clustered and draft.server.is_mariadb and draft.before.is_known:
+        return False
+    for old_part, new_part in zip(old.parts, new.parts, strict=True):
+        old_key, key = (old_part.column or "").lower(), (new_part.column or "").lower()
+        if (
+            draft.renamed.get(old_key, old_key).lower() != key
+            or key in draft.added
+            or old_part.prefix != new_part.prefix
+        ):
+            return False
+        before, after = draft.before.columns.get(old_key), draft.after.columns.get(key)
+        if before and after and sorts_differently(before.encoding, after.encoding):
+            return False
+    return True

@@ -1,0 +1,87 @@
+"""Whether the server accepts a column's default."""
+
+from __future__ import annotations
+
+import re
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+
+from checks.core.text import code
+from checks.mysql import types
+from checks.mysql.model import Default, DefaultKind, MysqlColumn
+from checks.mysql.session import Session
+
+_NUMBER = re.compile(r"\s*[-+]?(?:[0-9]{1,70}(?:\.[0-9]{0,70})?|\.[0-9]{1,70})(?:[eE][-+]?[0-9]{1,2})?\s*")
+_DATE = re.compile(r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})(?:[ T].*)?")
+_TIMESTAMP_YEARS = range(1970, 2039)
+
+
+def default_error(column: MysqlColumn, session: Session) -> str | None:
+    """Completes "Column x ..."."""
+    default, kind, is_mariadb = column.default_value, column.type, session.server.is_mariadb
+    if default is None or default.kind is DefaultKind.EXPRESSION:
+        return None
+    if default.kind is DefaultKind.NULL:
+        is_allowed = column.nullable or column.auto_increment
+        return None if is_allowed else "is `NOT NULL`, so its default cannot be `NULL`"
+    if column.auto_increment or column.formula:
+        return "gets its value from the server, so it can have no default"
+    if default.kind is DefaultKind.NOW:
+        fits = kind.name in ("timestamp", "datetime") and str(types.length(kind)) == default.value
+        return None if fits or is_mariadb else _invalid(column, default)
+    if kind.name in types.OFF_ROW and not is_mariadb and (default.value or session.is_strict):
+        return (
+            f"is {code(types.spell(kind))}, so it can have no literal default. "
+            f"From MySQL 8.0.13, {code(f'DEFAULT ({default.text})')} is allowed"
+        )
+    return None if default.kind is DefaultKind.BITS or _fits(column, default, session) else _invalid(column, default)
+
+
+def _invalid(column: MysqlColumn, default: Default) -> str:
+    return f"is {code(types.spell(column.type))}, and {code(default.text)} is not a valid default for it"
+
+
+def _fits(column: MysqlColumn, default: Default, session: Session) -> bool:
+    kind, value = column.type, default.value
+    if kind.name in types.NUMBERS:
+        return bool(_NUMBER.fullmatch(value)) and _is_in_range(column, Decimal(value.strip()))
+    if kind.name in types.SIZED_STRINGS:
+        return len(value.rstrip(" ")) <= types.length(kind) or "\\" in value
+    if kind.name in types.CHOICES and default.kind is DefaultKind.STRING and value.isascii() and not value.isdecimal():
+        members = {member.lower() for member in kind.members}
+        chosen = [value] if kind.name == "enum" else filter(None, value.split(","))
+        return not all(map(str.isascii, members)) or all(each.rstrip(" ").lower() in members for each in chosen)
+    if kind.name in types.DATES:
+        return _is_date(kind.name, value, session)
+    if kind.name == "bit":
+        is_number = default.kind is DefaultKind.NUMBER and value.isdecimal() and len(value) < 30
+        bits = int(value).bit_length() if is_number else int.from_bytes(value.encode(errors="replace")).bit_length()
+        return bits <= types.length(kind)
+    return True
+
+
+def _is_in_range(column: MysqlColumn, number: Decimal) -> bool:
+    kind = column.type
+    if kind.name in types.INTEGER_BYTES:
+        lowest, highest = types.integer_range(kind)
+        return lowest <= number.to_integral_value(ROUND_HALF_UP) <= highest
+    if kind.unsigned and number < 0:
+        return False
+    return kind.name != "decimal" or number.adjusted() < kind.args[0] - kind.args[1] or not number
+
+
+def _is_date(type_name: str, value: str, session: Session) -> bool:
+    if value and not value.strip("0-: ."):
+        return not session.refuses_zero_dates
+    if not (match := _DATE.fullmatch(value)):
+        return any(character.isdecimal() for character in value)
+    year, month, day = map(int, match.groups())
+    if type_name == "timestamp" and year not in _TIMESTAMP_YEARS and not session.server.reaches(None, (11, 5)):
+        return False
+    if not (month and day):
+        return not (session.is_strict and session.has_mode("NO_ZERO_IN_DATE"))
+    try:
+        date(year or 4, month, day)
+    except ValueError:
+        return session.has_mode("ALLOW_INVALID_DATES")
+    return True

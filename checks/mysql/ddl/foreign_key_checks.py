@@ -1,0 +1,138 @@
+"""The reasons for which foreign keys make the server reject a statement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from checks.core.text import code, listing
+from checks.mysql import types
+from checks.mysql.ddl.column_changes import type_change
+from checks.mysql.ddl.draft import Draft
+from checks.mysql.ddl.kinds import Kind
+from checks.mysql.model import INNODB, MysqlColumn, MysqlConstraint, MysqlTable
+from checks.mysql.server import Feature
+
+
+def check_foreign_keys(draft: Draft) -> None:
+    for key in draft.after.foreign_keys:
+        is_new = any(key is each for each in draft.new_constraints)
+        for reason in _new_key_errors(draft, key) if is_new else _own_key_errors(draft, key):
+            draft.conflict(f"Foreign key {code(key.name)} {reason}.")
+    for child, key in draft.table.incoming_keys():
+        is_kept = child is not draft.table or key.name.lower() in draft.after.constraints
+        if is_kept and draft.catalog.is_current(child):
+            for reason in _side_errors(draft, key.referenced_columns, child, key.columns):
+                draft.conflict(f"Foreign key {code(key.name)} of {code(child.label)} {reason}.")
+
+
+def _new_key_errors(draft: Draft, key: MysqlConstraint) -> Iterator[str]:
+    """Each completes "Foreign key x ..."."""
+    if len(key.columns) != len(key.referenced_columns):
+        yield "has a different number of columns on its two sides"
+        return
+    yield from _action_errors(draft, key)
+    parent = draft.resolve(key.references or draft.table)
+    if draft.before.temporary:
+        yield "cannot be on a temporary table"
+    if not draft.catalog.is_current(parent):
+        return
+    label = code(parent.label)
+    if (parent.engine != INNODB and draft.session.checks_foreign_keys) or parent.partitioning:
+        yield f"cannot refer to {label}, which is {'partitioned' if parent.partitioning else 'not an InnoDB table'}"
+    if parent.engine != INNODB:
+        return
+    for name, parent_name in zip(key.columns, key.referenced_columns, strict=True):
+        own, other = draft.after.column(name), parent.column(parent_name)
+        if other is None and parent.is_known:
+            yield f"refers to {code(parent_name)}, which {label} does not have"
+        elif own and other and not _can_join(own, other):
+            yield f"joins {_described(own)} to {_described(other)}. Their types, signs and collations must match"
+    columns = listing(map(code, key.referenced_columns))
+    if parent.is_known and not _has_index(parent, key.referenced_columns):
+        yield f"needs an index on {label} that starts with {columns}"
+    elif parent.is_known and _needs_unique_parent(draft) and not _has_unique_key(parent, key.referenced_columns):
+        yield f"needs a unique key on {label} over exactly {columns}"
+
+
+def _action_errors(draft: Draft, key: MysqlConstraint) -> Iterator[str]:
+    for column in filter(None, map(draft.after.column, key.columns)):
+        if "SET NULL" in (key.on_delete, key.on_update) and not column.nullable:
+            yield f"uses `SET NULL`, but {code(column.name)} is `NOT NULL`"
+        if column.virtual and not draft.server.is_mariadb:
+            yield f"cannot be on the virtual column {code(column.name)}"
+
+
+def _own_key_errors(draft: Draft, key: MysqlConstraint) -> Iterator[str]:
+    old = draft.before.constraints.get(key.name.lower(), key)
+    yield from _side_errors(draft, old.columns, key.references or draft.table, key.referenced_columns)
+    if any(name.lower() in draft.changed for name in key.columns):
+        yield from _action_errors(draft, key)
+
+
+def _side_errors(draft: Draft, names: Sequence[str], other: MysqlTable, other_names: Sequence[str]) -> Iterator[str]:
+    """What the statement does to this table's side of a key that stays. `names` are the old ones."""
+    if draft.after.engine != draft.before.engine:
+        yield "needs the table to stay in InnoDB. Drop the key first"
+    new_names = [draft.renamed.get(name.lower(), name) for name in names]
+    for name, new_name, other_name in zip(names, new_names, other_names, strict=False):
+        old, new = draft.before.column(name), draft.after.column(new_name)
+        if name.lower() in draft.dropped:
+            yield f"needs column {code(name)}. Drop the key first"
+        elif old and new and old is not new and _breaks_key(draft, old, new, draft.resolve(other).column(other_name)):
+            yield f"uses column {code(name)}, whose type cannot change. Drop the key, change both sides and add it again"
+    was_served = _has_index(draft.before, names)
+    if was_served and draft.before.is_known and not _has_index(draft.after, new_names) and _guards_index(draft):
+        yield f"needs an index that starts with {listing(map(code, names))}. Add another one first, or drop the key"
+
+
+def _guards_index(draft: Draft) -> bool:
+    return draft.session.checks_foreign_keys or not draft.server.is_mariadb
+
+
+def _breaks_key(draft: Draft, old: MysqlColumn, new: MysqlColumn, other: MysqlColumn | None) -> bool:
+    change = type_change(draft, old, new)
+    if change is None or change.kind is not Kind.COPY or change.assumption:
+        return False
+    if draft.server.is_mariadb:
+        return True
+    if not draft.server.reaches((8, 0), None):
+        return draft.session.checks_foreign_keys
+    # MySQL 8 compares the two sides, and with the checks off lets their character sets differ for a while.
+    if other is None or (old.encoding and new.encoding and not draft.session.checks_foreign_keys):
+        return False
+    return not _can_join(new, other) or (draft.session.checks_foreign_keys and old.type != new.type)
+
+
+def _can_join(one: MysqlColumn, other: MysqlColumn) -> bool:
+    kinds = {one.type.name, other.type.name}
+    if not kinds.isdisjoint(types.OFF_ROW):
+        return False
+    if kinds <= {"char", "varchar"} and one.encoding and other.encoding:
+        return one.encoding.assumed or other.encoding.assumed or one.encoding == other.encoding
+    if kinds <= types.INTEGER_BYTES.keys():
+        return len(kinds) == 1 and one.type.unsigned == other.type.unsigned
+    # InnoDB compares how values are stored, so many other pairs pass.
+    return not any(_is_text(a) and b.type.name in types.NUMBERS for a, b in ((one, other), (other, one))) and not (
+        kinds & types.INTEGER_BYTES.keys() and kinds & {"decimal", "float", "double", "binary", "varbinary"}
+    )
+
+
+def _is_text(column: MysqlColumn) -> bool:
+    return column.type.name in ("char", "varchar")
+
+
+def _described(column: MysqlColumn) -> str:
+    return f"{code(column.name)} ({code(f'{types.spell(column.type)} {column.collation or str()}')})"
+
+
+def _has_index(table: MysqlTable, columns: Sequence[str]) -> bool:
+    return any(index.leads_with(columns) for index in table.indexes.values())
+
+
+def _has_unique_key(table: MysqlTable, columns: Sequence[str]) -> bool:
+    return any(i.unique and len(i.parts) == len(columns) and i.leads_with(columns) for i in table.indexes.values())
+
+
+def _needs_unique_parent(draft: Draft) -> bool:
+    is_on = draft.session.is_on("restrict_fk_on_non_standard_key", default=True)
+    return is_on and draft.server.has(Feature.UNIQUE_PARENT_KEY)

@@ -1,0 +1,1 @@
+"""Safer ways to make the same change."""

@@ -1,0 +1,53 @@
+"""The ALGORITHM and LOCK clause that a change should carry."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from checks.core.remedy import Edit, Remedy, SaferStep, Technique, apply_edits
+from checks.mysql.ddl.outcome import Outcome
+from checks.mysql.ddl.plans import Algorithm, Plan
+from checks.mysql.server import Feature
+from checks.mysql.syntax.nodes import Alter, Clause, Form
+
+
+def clause_for(plan: Plan, separator: str = ", ") -> str:
+    if plan.algorithm is Algorithm.INSTANT:
+        return "ALGORITHM=INSTANT"
+    return f"ALGORITHM={'COPY' if plan.algorithm is Algorithm.COPY else 'INPLACE'}{separator}LOCK=NONE"
+
+
+def best_clause(outcome: Outcome) -> str:
+    """In the syntax of the statement that `with_best_clause` writes."""
+    is_alter_table = outcome.alter.form is Form.ALTER_TABLE or _must_be_rewritten(outcome)
+    return clause_for(outcome.best, ", " if is_alter_table else " ")
+
+
+def alter_table(alter: Alter, clauses: Sequence[Clause], plan: Plan) -> str:
+    return f"{alter.head} {', '.join([*(clause.sql for clause in clauses), clause_for(plan)])}"
+
+
+def with_best_clause(outcome: Outcome, sql: str) -> Remedy:
+    """The author's statement, with the clause in place of any that it has."""
+    alter = outcome.alter
+    if _must_be_rewritten(outcome):
+        amended = alter_table(alter, alter.clauses, outcome.best)
+    else:
+        amended = apply_edits(sql, [*(Edit(*span, "") for span in alter.request_spans), *_insertion(outcome)])
+    return Remedy((SaferStep(amended, is_original=True),), Technique.ONLINE_CLAUSE)
+
+
+def _insertion(outcome: Outcome) -> list[Edit]:
+    alter = outcome.alter
+    if not outcome.takes_clause:
+        return []
+    if alter.form is not Form.ALTER_TABLE:
+        return [Edit(alter.end, alter.end, f" {best_clause(outcome)}")]
+    if alter.ends_with_partitioning:
+        start = alter.clauses[0].start
+        return [Edit(start, start, f"{best_clause(outcome)}{',' if len(alter.clauses) > 1 else ''} ")]
+    return [Edit(alter.end, alter.end, f", {best_clause(outcome)}")]
+
+
+def _must_be_rewritten(outcome: Outcome) -> bool:
+    return outcome.alter.form is Form.DROP_INDEX and not outcome.draft.server.has(Feature.DROP_INDEX_CLAUSES)

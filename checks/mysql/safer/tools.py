@@ -1,0 +1,147 @@
+"""The gh-ost or pt-online-schema-change command that makes a change on a shadow table."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from checks.core.text import fold
+from checks.mysql.catalog import TableName
+from checks.mysql.ddl.draft import Draft
+from checks.mysql.ddl.outcome import Outcome
+from checks.mysql.model import INNODB, PRIMARY, MysqlIndex
+from checks.mysql.safer.quoting import quote, quote_table
+from checks.mysql.safer.rehearsal import rehearse
+from checks.mysql.syntax.nodes import Clause, Drop, Part, Rename, Repartition
+
+GH_OST = "gh-ost"
+PT_OSC = "pt-online-schema-change"
+_HOST, _PORT, _USER, _DATABASE = "${DB_HOST:?}", "${DB_PORT:-3306}", "${DB_USER:?}", "${DB_NAME:?}"
+
+
+class ToolCommand(NamedTuple):
+    tool: str
+    words: list[str]  # already quoted for the shell
+    notes: list[str]
+
+    @property
+    def text(self) -> str:
+        return " \\\n  ".join([self.tool, *self.words])
+
+
+def tool_command(outcome: Outcome) -> ToolCommand | None:
+    """None when the table has no key by which a tool could match its rows."""
+    # Neither tool can rename the table, and both lose the values of a column that RENAME COLUMN renames.
+    renames = [clause for clause in outcome.alter.clauses if _is_rename(clause)]
+    clauses = [clause for clause in outcome.alter.clauses if not _is_rename(clause)]
+    draft, notes = outcome.draft, []
+    if renames:
+        draft, notes = _without_renames(outcome, renames, clauses)
+    if draft.before.is_known and not _shared_keys(draft):
+        return None
+    if any(index.unique for index in draft.new_indexes):
+        notes.append("Rows that break the new unique key are dropped without an error. Look for duplicates first.")
+    if not draft.before.is_known:
+        notes.append("The table needs a primary key, or a unique key without NULLs.")
+    return (_gh_ost if _suits_gh_ost(draft) else _pt_osc)(draft, clauses, notes)
+
+
+def _is_rename(clause: Clause) -> bool:
+    return any(
+        isinstance(action, TableName) or (isinstance(action, Rename) and action.part is Part.COLUMN)
+        for action in clause.actions
+    )
+
+
+def _without_renames(outcome: Outcome, renames: Sequence[Clause], rest: Sequence[Clause]) -> tuple[Draft, list[str]]:
+    """Columns are renamed first, since the other clauses use their new names, and the table last."""
+    table = quote_table(outcome.draft.before)
+    last = [clause for clause in renames if isinstance(clause.actions[0], TableName)]
+    first = [clause for clause in renames if clause not in last]
+    notes = [
+        fold(f"{when}, run: ALTER TABLE {table} {', '.join(clause.sql for clause in clauses)};")
+        for when, clauses in (("First", first), ("Afterwards", last))
+        if clauses
+    ]
+    return rehearse(outcome, rest, rehearse(outcome, first).after), notes
+
+
+def _shared_keys(draft: Draft) -> list[MysqlIndex]:
+    """The unique keys of the new table whose values the old one has too, if it has a unique key of its own."""
+    if not any(index.unique for index in draft.before.indexes.values()):
+        return []
+    return [
+        index
+        for index in draft.after.indexes.values()
+        if draft.after.identifies_rows(index) and not any((name or "").lower() in draft.added for name in index.columns)
+    ]
+
+
+def _suits_gh_ost(draft: Draft) -> bool:
+    before, after = draft.before, draft.after
+    has_foreign_keys = before.foreign_keys or after.foreign_keys or any(draft.table.incoming_keys())
+    old_keys = [index.columns for index in before.indexes.values() if before.identifies_rows(index)]
+    keeps_key = any(index.columns in old_keys for index in _shared_keys(draft))
+    is_plain = before.engine == after.engine == INNODB and not (has_foreign_keys or before.triggers)
+    return is_plain and keeps_key and before.is_known and not draft.server.is_mariadb
+
+
+def _alter_text(clauses: Sequence[Clause], texts: Sequence[str]) -> str:
+    separators = [" " if any(isinstance(each, Repartition) for each in clause.actions) else ", " for clause in clauses]
+    return "".join(separator + text for separator, text in zip(separators, texts, strict=True)).lstrip(", ")
+
+
+def _gh_ost(draft: Draft, clauses: Sequence[Clause], notes: list[str]) -> ToolCommand:
+    table = draft.before
+    database = shlex.quote(table.namespace) if table.namespace else f'"{_DATABASE}"'
+    words = [
+        f'--host="{_HOST}" --port="{_PORT}" --user="{_USER}" --ask-pass',
+        f"--database={database} --table={shlex.quote(table.name)}",
+        f"--alter={shlex.quote(_alter_text(clauses, [clause.sql for clause in clauses]))}",
+        *(["--approve-renamed-columns"] if draft.renamed else []),
+        "--allow-on-master --execute",
+    ]
+    return ToolCommand(GH_OST, words, [*notes, "gh-ost needs binlog_format=ROW and binlog_row_image=FULL."])
+
+
+def _pt_osc(draft: Draft, clauses: Sequence[Clause], notes: list[str]) -> ToolCommand:
+    table = draft.before
+    database = _in_dsn(table.namespace) if table.namespace else f'"{_DATABASE}"'
+    words = [
+        f"--alter {shlex.quote(_alter_text(clauses, [_on_shadow_table(clause) for clause in clauses]))}",
+        *_pt_osc_flags(draft, clauses),
+        "--no-version-check --execute",
+        f'"h={_HOST},P={_PORT},u={_USER},D="{database},t={_in_dsn(table.name)}'.replace('D=""', "D="),
+    ]
+    notes = [*notes, "The password comes from ~/.my.cnf, or add --ask-pass."]
+    if table.foreign_keys:
+        notes.append("The table's foreign keys end up with a leading underscore in their names.")
+    unfilled = (c for c in draft.added.values() if not (c.nullable or c.default or c.auto_increment or c.generated))
+    notes += [fold(f"Give {column.name} a default first: the tool cannot fill it.") for column in unfilled]
+    return ToolCommand(PT_OSC, words, notes)
+
+
+def _in_dsn(name: str) -> str:
+    return shlex.quote(name.replace(",", "\\,"))
+
+
+def _on_shadow_table(clause: Clause) -> str:
+    """The tool's copy of a foreign key gains a leading underscore, or loses two."""
+    match clause.actions:
+        case (Drop(part=Part.FOREIGN_KEY, name=name),):
+            return f"DROP FOREIGN KEY {quote(name[2:] if name.startswith('__') else f'_{name}')}"
+    return clause.sql
+
+
+def _pt_osc_flags(draft: Draft, clauses: Sequence[Clause]) -> Iterator[str]:
+    actions = [action for clause in clauses for action in clause.actions]
+    if any(draft.table.incoming_keys()) or not draft.before.is_known:
+        yield "--alter-foreign-keys-method=rebuild_constraints"
+    if draft.before.triggers:
+        yield "--preserve-triggers"
+    if draft.renamed or any(isinstance(action, Drop) and action.name.upper() == PRIMARY for action in actions):
+        yield "--no-check-alter"
+    if any(re.search(r"(?i)\bUNIQUE\b", clause.sql) for clause in clauses):
+        yield "--no-check-unique-key-change"

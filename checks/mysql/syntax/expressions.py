@@ -1,0 +1,92 @@
+"""Expressions and queries, which sqlglot's parser reads."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from sqlglot import exp
+from sqlglot.dialects.mysql import MySQL
+from sqlglot.errors import ParseError, SqlglotError
+from sqlglot.tokens import TokenType
+
+from checks.core.text import code
+from checks.mysql.model import Expression
+from checks.mysql.syntax.cursor import MAX_NESTING, STRINGS, Cursor, UnreadableError
+from checks.mysql.syntax.reserved import is_reserved
+
+MAX_QUERY_LENGTH = 1_000_000
+_DIALECT = MySQL()
+_OPENERS = (TokenType.L_PAREN, TokenType.L_BRACKET, TokenType.L_BRACE, TokenType.CASE)
+_CLOSERS = (TokenType.R_PAREN, TokenType.R_BRACKET, TokenType.R_BRACE, TokenType.END)
+_WITHOUT_PARENTHESES = re.compile(r"(CURRENT|UTC)_(DATE|TIME|TIMESTAMP|USER|ROLE)|LOCALTIME(STAMP)?")
+_OPERATORS = frozenset({"AND", "OR", "NOT", "XOR", "IN", "BETWEEN", "WHEN", "THEN", "ELSE", "CASE", "LIKE", "AS"})
+
+
+def parse_tree(sql: str) -> Any:
+    if len(sql) > MAX_QUERY_LENGTH:
+        raise UnreadableError(f"the query is longer than {MAX_QUERY_LENGTH:,} characters")
+    try:
+        tokens, depth = _DIALECT.tokenize(sql), 0
+        for token in tokens:
+            depth = max(depth + (token.token_type in _OPENERS) - (token.token_type in _CLOSERS), 0)
+            if depth > MAX_NESTING:
+                raise UnreadableError(f"the query is nested more than {MAX_NESTING} deep")
+        trees = _DIALECT.parser().parse(tokens, sql)
+    except ParseError as error:
+        place = error.errors[0] if error.errors else {}
+        near = f"{place.get('highlight') or ''}{place.get('end_context') or ''}"[:40]
+        raise UnreadableError(f"the syntax is not understood at {code(near or sql[:40])}") from None
+    except RecursionError:
+        raise UnreadableError("the query is nested too deeply") from None
+    except (SqlglotError, AttributeError, IndexError, TypeError, ValueError):
+        # sqlglot's function builders raise these on a call with the wrong arguments.
+        raise UnreadableError("the query is not understood") from None
+    if len(trees) != 1 or trees[0] is None or isinstance(trees[0], exp.Command):
+        raise UnreadableError("the query is not understood")
+    return trees[0]
+
+
+def read_enclosed_expression(cursor: Cursor) -> Expression:
+    first = cursor.index
+    cursor.skip_group()
+    return expression_since(cursor, first)
+
+
+def expression_since(cursor: Cursor, first: int) -> Expression:
+    """The expression from the token at `first` up to the cursor."""
+    last = cursor.index
+    while _is_enclosed(cursor.words[first:last]):
+        first, last = first + 1, last - 1
+    if first == last:
+        cursor.fail()
+    tokens, words = cursor.tokens[first:last], cursor.words[first:last]
+    text = cursor.sql[tokens[0].start : tokens[-1].end + 1]
+    functions = {
+        word
+        for word, following in zip(words, [*words[1:], ""], strict=True)
+        if (following == "(" and word.isidentifier() and word not in _OPERATORS)
+        or _WITHOUT_PARENTHESES.fullmatch(word)
+        or word in ("SELECT", "@")
+    }
+    spelled = tuple(f"'{token.text}" if token.token_type in STRINGS else token.text.lower() for token in tokens)
+    return Expression(text, spelled, _columns(text, cursor), frozenset(functions))
+
+
+def _is_enclosed(words: list[str]) -> bool:
+    depth = 0
+    for position, word in enumerate(words):
+        depth += (word == "(") - (word == ")")
+        if depth == 0:
+            return 0 < position == len(words) - 1
+    return False
+
+
+def _columns(text: str, cursor: Cursor) -> frozenset[str]:
+    """None are known of an expression that sqlglot cannot read, so no failure can rest on them."""
+    try:
+        tree = parse_tree(f"SELECT {text}")
+    except UnreadableError:
+        return frozenset()
+    names = (column.this for column in tree.find_all(exp.Column) if isinstance(column.this, exp.Identifier))
+    return frozenset(n.name.lower() for n in names if n.quoted or not is_reserved(n.name.upper(), cursor.server))

@@ -1,0 +1,259 @@
+"""Tells what kind of statement a text is, and reads it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from checks.core.text import code
+from checks.mysql.catalog import TableName
+from checks.mysql.server import Feature, Server
+from checks.mysql.syntax import alter, data, nodes, programs
+from checks.mysql.syntax.compound import ROUTINE_HEAD
+from checks.mysql.syntax.cursor import Cursor, UnreadableError
+from checks.mysql.syntax.keys import INDEX_KINDS
+from checks.mysql.syntax.nodes import Control, Node
+from checks.mysql.syntax.options import read_option, read_partitioning
+from checks.mysql.syntax.script import executable
+from checks.mysql.words import word_set
+
+MAX_DDL_LENGTH = 1_000_000
+_FIRST_WORD = re.compile(r"\s*(\w*)")
+_TOUCH_NO_TABLE = word_set(
+    """ANALYZE CHECK CHECKSUM CLOSE DEALLOCATE DESC DESCRIBE DO EXPLAIN GET GRANT INSTALL ITERATE LEAVE OPEN RELEASE
+    RESIGNAL RETURN REVOKE SAVEPOINT SHOW SIGNAL UNINSTALL"""
+)
+_OTHER_OBJECTS = ("USER", "ROLE", "SEQUENCE", "SERVER", "TABLESPACE", "PREPARE")
+_ROUTINES = ("PROCEDURE", "FUNCTION", "TRIGGER", "EVENT")
+
+
+class Reading(NamedTuple):
+    node: Node | None  # None when it was not understood
+    rejection: str | None = None  # why this server cannot parse it
+    unread: str | None = None
+    subject: TableName | None = None  # of an unread statement: the only table that it can change
+    keeps_schema: bool = False  # of an unread statement
+
+
+def read_statement(text: str, server: Server, *, with_data: bool = True) -> Reading:
+    """Without `with_data`, a statement that only changes rows is passed over."""
+    sql = executable(text, server).rstrip().removesuffix(";").rstrip()
+    word = match[1].upper() if (match := _FIRST_WORD.match(sql)) else ""
+    is_data = word in data.FIRST_WORDS or sql.lstrip().startswith("(")
+    cursor = None
+    try:
+        if is_data:
+            return Reading(data.read_data_statement(sql, word, server, with_data=with_data))
+        if program := programs.read_program(sql, server):
+            return Reading(program)
+        if len(sql) > MAX_DDL_LENGTH:
+            raise UnreadableError(f"the statement is longer than {MAX_DDL_LENGTH:,} characters")
+        cursor = Cursor(sql, server)
+        node = _read(cursor)
+        cursor.expect_end()
+    except UnreadableError as error:
+        if cursor and cursor.rejection and cursor.is_refused:
+            return Reading(None, cursor.rejection, subject=cursor.subject)
+        return Reading(None, unread=str(error), subject=cursor.subject if cursor else None, keeps_schema=is_data)
+    return Reading(node, cursor.rejection)
+
+
+def _read(cursor: Cursor) -> Node:
+    if cursor.word in _TOUCH_NO_TABLE:
+        return _skip(cursor)
+    if cursor.word not in _READERS:
+        cursor.fail()
+    return _READERS[cursor.advance().upper()](cursor)
+
+
+def _skip(cursor: Cursor) -> Node:
+    """Pass over a statement that touches no table, unless another one has run into it."""
+    is_about_privileges = cursor.words[0] in ("GRANT", "REVOKE", "SHOW", "EXPLAIN")
+    while not cursor.done:
+        if cursor.peek(1) == "TABLE" and cursor.word in ("ALTER", "CREATE", "DROP") and not is_about_privileges:
+            cursor.fail()
+        cursor.advance()
+    return Control.NOTHING
+
+
+def _read_create(cursor: Cursor) -> Node:
+    replace = cursor.take("OR", "REPLACE")
+    if cursor.word in ("TEMPORARY", "TABLE", "INDEX", *INDEX_KINDS) and cursor.peek(1) != "REFERENCE":
+        if replace:
+            cursor.require(Feature.OR_REPLACE)
+        if cursor.word in ("TEMPORARY", "TABLE"):
+            return _read_create_table(cursor, replace=replace)
+        return alter.read_create_index(cursor, replace=replace)
+    if cursor.take_any("DATABASE", "SCHEMA"):
+        cursor.take("IF", "NOT", "EXISTS")
+        return _read_database(cursor, "CREATE", cursor.name())
+    if cursor.word in ("TYPE", "EXTENSION", "DOMAIN"):
+        cursor.refuse(f"Only PostgreSQL has {code(f'CREATE {cursor.word}')}.")
+    return _skip(cursor) if cursor.word in _OTHER_OBJECTS else _read_view(cursor)
+
+
+def _read_create_table(cursor: Cursor, *, replace: bool) -> Node:
+    temporary = cursor.take("TEMPORARY")
+    cursor.expect("TABLE")
+    if_not_exists = cursor.take("IF", "NOT", "EXISTS")
+    table = cursor.subject = cursor.table_name()
+    created = nodes.CreateTable(table, [], temporary, if_not_exists, replace, None, None)
+    if cursor.take("LIKE") or cursor.take("(", "LIKE"):
+        like = cursor.table_name()
+        cursor.take(")")
+        return created._replace(like=like)
+    if cursor.word == "(" and cursor.peek(1) not in ("SELECT", "WITH", "("):
+        created.actions.extend(cursor.enclosed(lambda: alter.read_table_element(cursor)))
+    while option := read_option(cursor):
+        created.actions.append(option)
+        cursor.take(",")
+    if cursor.take("PARTITION", "BY"):
+        created.actions.append(nodes.Repartition(read_partitioning(cursor)))
+    cursor.take_any("IGNORE", "REPLACE")
+    if cursor.take("AS") or cursor.word in ("SELECT", "WITH", "(", "TABLE"):
+        return created._replace(query=_rest(cursor))
+    return created
+
+
+def _rest(cursor: Cursor) -> str:
+    start, cursor.index = cursor.start, len(cursor.tokens)
+    return cursor.since(start)
+
+
+def _read_view(cursor: Cursor) -> Node:
+    if cursor.word in ("ALGORITHM", "DEFINER", "SQL"):
+        cursor.skip_to(("VIEW",))
+    cursor.expect("VIEW")
+    cursor.take("IF", "NOT", "EXISTS")
+    name = cursor.table_name()
+    cursor.skip_to(("AS",))
+    cursor.expect("AS")
+    query = re.sub(r"(?i)\bWITH\s+(?:(?:CASCADED|LOCAL)\s+)?CHECK\s+OPTION\Z", "", _rest(cursor))
+    return nodes.View([name], query)
+
+
+def _read_database(cursor: Cursor, verb: str, name: str | None) -> Node:
+    options = tuple(iter(lambda: read_option(cursor), None))
+    if cursor.take("READ", "ONLY"):
+        _rest(cursor)
+    return nodes.DatabaseCommand(verb, name, options)
+
+
+def _read_alter(cursor: Cursor) -> Node:
+    if cursor.word in ("ONLINE", "IGNORE", "TABLE"):
+        return alter.read_alter_table(cursor)
+    if cursor.take_any("DATABASE", "SCHEMA"):
+        is_named = cursor.word not in ("DEFAULT", "CHARACTER", "CHARSET", "COLLATE")
+        return _read_database(cursor, "ALTER", cursor.name() if is_named else None)
+    return _skip(cursor) if cursor.word in _OTHER_OBJECTS or ROUTINE_HEAD.search(cursor.sql) else _read_view(cursor)
+
+
+def _read_drop(cursor: Cursor) -> Node:
+    if cursor.take("INDEX"):
+        return alter.read_drop_index(cursor)
+    if cursor.word in _OTHER_OBJECTS:
+        return _skip(cursor)
+    temporary = cursor.take("TEMPORARY")
+    kind = cursor.expect_any("TABLE", "TABLES", "VIEW", "DATABASE", "SCHEMA", *_ROUTINES)
+    if_exists = cursor.take("IF", "EXISTS")
+    if kind in ("DATABASE", "SCHEMA"):
+        return nodes.DatabaseCommand("DROP", cursor.name())
+    if kind in _ROUTINES:
+        return nodes.Routine(kind.lower(), cursor.table_name().name, dropped=True)
+    names, wait = cursor.several(cursor.table_name), cursor.take_wait()
+    cursor.take_any("RESTRICT", "CASCADE")
+    return nodes.View(names, None) if kind == "VIEW" else nodes.DropTables(names, if_exists, temporary, wait)
+
+
+def _read_rename(cursor: Cursor) -> Node:
+    if cursor.word == "USER":
+        return _skip(cursor)
+    cursor.expect_any("TABLE", "TABLES")
+    if_exists, waits = cursor.take_guard(), []
+
+    def read_pair() -> tuple[TableName, TableName]:
+        old = cursor.table_name()
+        waits.append(cursor.take_wait())
+        cursor.expect("TO")
+        return old, cursor.table_name()
+
+    return nodes.RenameTables(cursor.several(read_pair), if_exists, waits[0])
+
+
+def _read_truncate(cursor: Cursor) -> Node:
+    cursor.take("TABLE")
+    return nodes.TableCommand("TRUNCATE", [cursor.table_name()], cursor.take_wait())
+
+
+def _read_maintenance(cursor: Cursor) -> Node:
+    cursor.take_any("NO_WRITE_TO_BINLOG", "LOCAL")
+    cursor.expect_any("TABLE", "TABLES")
+    command = nodes.TableCommand(cursor.words[0], cursor.several(cursor.table_name), cursor.take_wait())
+    while cursor.take_any("QUICK", "EXTENDED", "USE_FRM"):
+        pass
+    if command.verb == "OPTIMIZE" and cursor.word in ("ALGORITHM", "LOCK"):
+        cursor.refuse("`OPTIMIZE TABLE` takes no `ALGORITHM` or `LOCK`. `ALTER TABLE ... FORCE` does.")
+    return command
+
+
+def _read_lock(cursor: Cursor) -> Node:
+    cursor.expect_any("TABLE", "TABLES")
+
+    def read_table() -> TableName:
+        name = cursor.table_name()
+        cursor.skip_to(("READ", "WRITE"))
+        cursor.expect_any("READ", "WRITE")
+        cursor.take_any("LOCAL", "CONCURRENT")
+        return name
+
+    return nodes.TableCommand("LOCK", cursor.several(read_table), cursor.take_wait(), "WRITE" in cursor.words)
+
+
+def _read_unlock(cursor: Cursor) -> Node:
+    cursor.expect_any("TABLE", "TABLES")
+    return nodes.TableCommand("UNLOCK", [])
+
+
+def _read_flush(cursor: Cursor) -> Node:
+    if cursor.words[-2:] not in (["READ", "LOCK"], ["FOR", "EXPORT"]):
+        return _skip(cursor)
+    cursor.take_any("NO_WRITE_TO_BINLOG", "LOCAL")
+    cursor.expect_any("TABLE", "TABLES")
+    tables = [] if cursor.word == "WITH" else cursor.several(cursor.table_name)
+    _rest(cursor)
+    return nodes.TableCommand("FLUSH", tables)
+
+
+def _read_transaction_control(cursor: Cursor) -> Node:
+    if cursor.words[0] == "START":
+        cursor.expect("TRANSACTION")
+    cursor.take("WORK")
+    if cursor.word not in ("", "TO", "AND", "READ", "WITH", "NO", "RELEASE"):
+        cursor.fail()
+    is_partial = cursor.word == "TO" or cursor.at("AND", "CHAIN")
+    _skip(cursor)
+    return Control.NOTHING if is_partial else Control.BEGIN if cursor.words[0] in ("BEGIN", "START") else Control.END
+
+
+_READERS: dict[str, Callable[[Cursor], Node]] = {
+    "CREATE": _read_create,
+    "ALTER": _read_alter,
+    "DROP": _read_drop,
+    "RENAME": _read_rename,
+    "TRUNCATE": _read_truncate,
+    "LOCK": _read_lock,
+    "UNLOCK": _read_unlock,
+    "FLUSH": _read_flush,
+    "USE": lambda cursor: nodes.DatabaseCommand("USE", cursor.name()),
+    "COMMENT": lambda cursor: cursor.refuse("Only PostgreSQL has `COMMENT ON`."),
+    "SET": programs.read_set,
+    "DECLARE": programs.read_declare,
+    "FETCH": programs.read_fetch,
+    "CALL": programs.read_call,
+    "PREPARE": programs.read_prepare,
+    "EXECUTE": programs.read_execute,
+    "LOAD": data.read_load,
+    **dict.fromkeys(("OPTIMIZE", "REPAIR"), _read_maintenance),
+    **dict.fromkeys(("BEGIN", "START", "COMMIT", "ROLLBACK"), _read_transaction_control),
+}
