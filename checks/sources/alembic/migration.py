@@ -59,4 +59,7 @@ class AlembicMigration:
                     yield Comment(token.start[0], token.start[0], token.string[1:])
 
     def advise(self, requests: Sequence[Request], replay: Replay) -> Sequence[Advice]:
-        return [Advice() for _ in requests]
+        from checks.sources.alembic.fixes.adviser import Adviser
+
+        player = self._project.player(replay)
+        return Adviser(self._file, player.session.origins, player.sql_of).advise(requests)

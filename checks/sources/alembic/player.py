@@ -11,9 +11,12 @@ from checks.core.text import code
 from checks.core.tree import Tree
 from checks.sources.alembic.environment import Environment
 from checks.sources.alembic.library import terms
+from checks.sources.alembic.library.builder import Builder, UntranslatableError
 from checks.sources.alembic.library.database import Database
 from checks.sources.alembic.library.packages import LIBRARIES
+from checks.sources.alembic.library.resolving import Resolver
 from checks.sources.alembic.library.session import Origin, Session
+from checks.sources.alembic.library.translator import OperationCall
 from checks.sources.alembic.library.world import AlembicWorld
 from checks.sources.alembic.parsing import PythonFile
 from checks.sources.alembic.python.functions import Function
@@ -83,6 +86,15 @@ class Player:
             trail = run.stopped[1] if run.stopped and run.stopped[0] is error else run.trail()
             self.database.unread(run, _cause(error), Origin(None, trail, is_direct=False, is_conditional=False))
         self.session.finish_script(commits=self._commits_each)
+
+    def sql_of(self, call: OperationCall) -> list[str]:
+        """What a call would send in the script that has just played; nothing when that cannot be told."""
+        run = self._world.run
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self.database.translator.operation(Builder(Resolver(run).resolve, run.budget), call)
+        except (UntranslatableError, LimitError, RecursionError):
+            return []
 
     def _upgrade(self, run: Interpreter, file: PythonFile) -> None:
         if file.fault:

@@ -25,6 +25,7 @@ _NAMES = {
     "and_ or_ not_ case cast type_coerce try_cast collate extract tuple_ between distinct exists any_ all_ asc desc "
     "nulls_first nulls_last nullsfirst nullslast label select insert update delete union union_all except_ intersect "
     "join outerjoin alias values over quoted_name func",
+    sa.sql.expression: "Null True_ False_ TextClause",
     sa.schema: "conv CreateSchema DropSchema CreateSequence DropSequence CreateTable DropTable CreateIndex DropIndex "
     "AddConstraint DropConstraint",
 }
@@ -185,7 +186,9 @@ class Builder:
                 *map(str, term.args[1:])
             }:
                 return self.build(term.callee.owner)
-            if term.callee.name == "values":
+            if term.callee.name in ("in_", "not_in", "notin_") and isinstance(self._resolve(term.args[0]), Unknown):
+                term = terms.Made(term.callee, [list(term.args)])
+            elif term.callee.name == "values":
                 return self._values(self.build(term.callee.owner), term)
         callee = self.build(term.callee)
         if _is_type(callee):
@@ -219,7 +222,7 @@ class Builder:
         for row in (first, *rows):
             if isinstance(row, dict):
                 for name in row:
-                    if type(name) is str and isinstance(statement.table, sa.Table):
+                    if type(name) is str and isinstance(statement.table, sa.TableClause):
                         _column_of(statement.table, name)
         is_shape_known = all(
             isinstance(row, dict) and all(map(_is_column_key, row)) for row in ([first] if first else rows)
@@ -241,6 +244,8 @@ class Builder:
         for name, value in list(options.items()):
             if name == "length":
                 options[name] = self._settled(value, _STAND_IN_LENGTH)
+            elif name == "collation" and not is_known(value):
+                del options[name]  # a setting of the deployment, so the same before and after a change
             elif name != "name" and (name == OPEN_KEYWORDS or self._settled(value, None) is None):
                 del options[name]
         if kind is sa.PickleType:
@@ -284,8 +289,8 @@ class Builder:
         if term.metadata:
             options.setdefault("schema", term.metadata.schema)
         if self._of_rows:
-            columns = [sa.Column(each) for each in term.columns() if type(each) is str]
-            return sa.Table(name, sa.MetaData(), *columns, schema=self.build(options.get("schema")))
+            columns: list[Any] = [sa.column(each) for each in term.columns() if type(each) is str]
+            return sa.table(name, *columns, schema=self.build(options.get("schema")))
         if term.metadata and isinstance(term.metadata.naming_convention, dict):
             self.metadata.naming_convention = self.build(term.metadata.naming_convention)
         elements = [self.build(each) for each in term.elements]
@@ -303,5 +308,5 @@ def _is_column_key(key: Any) -> bool:
 
 def _column_of(table: Any, name: str) -> Any:
     if name not in table.c:
-        table.append_column(sa.Column(name))
+        table.append_column(sa.Column(name) if isinstance(table, sa.Table) else sa.column(name))
     return table.c[name]

@@ -115,6 +115,7 @@ class Connection(Value):
 
 
 def _commit(run: Interpreter, /) -> None:
+    run.effects += 1
     database_of(run).session.commit()
 
 

@@ -28,10 +28,11 @@ if TYPE_CHECKING:
 
 Written = TypeVar("Written")
 _OF_ROWS = ("select", "insert", "update", "delete")
-_BIND = r"(?<![:\w\\]):\w+(?![:\w])"
+_BIND = r"(?<![:\w$\\]):[\w$]+(?![:\w$])"
 
 
 def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origin:
+    run.effects += 1
     is_direct = run.frame.scope.module is run.script
     return Origin(run.site, run.trail(), is_direct, bool(run.doubt or run.tolerance), operation)
 

@@ -41,6 +41,7 @@ def fill_holes(sql: str, dialect: Dialect) -> str | None:
     pieces, done, before = [], 0, ["", "", ""]
     for match in _TOKEN.finditer(sql):
         token = match[0]
+        of_rows = of_rows or (token.upper() == "SELECT" and not runs_text)  # as in CREATE TABLE AS
         if HOLE in token:
             if token.startswith(("--", "/*")) or (token.startswith("'") and not runs_text):
                 filler = token.replace(HOLE, "0")

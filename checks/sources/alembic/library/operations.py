@@ -106,6 +106,7 @@ class _BatchOp(Op):
 
 class _AutocommitBlock(Value):
     def enter(self, run: Interpreter) -> None:
+        run.effects += 1
         session = database_of(run).session
         session.commit()
         session.autocommit_blocks += 1

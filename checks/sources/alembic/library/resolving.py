@@ -7,12 +7,36 @@ from typing import TYPE_CHECKING, Any
 from checks.sources.alembic.library import models, terms
 from checks.sources.alembic.library.dialects import DialectValue, dialect_name
 from checks.sources.alembic.python.objects import Class, Instance
-from checks.sources.alembic.python.values import MISSING, UNKNOWN, Either, RaisedError, Reach, Unknown, is_known
+from checks.sources.alembic.python.values import (
+    HOLE,
+    MISSING,
+    SCALARS,
+    UNKNOWN,
+    Either,
+    Native,
+    RaisedError,
+    Record,
+    Unknown,
+)
 
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 _FUNCTION_BASES = ("FunctionElement", "GenericFunction", "Function", "ColumnElement", "ColumnClause", "ClauseElement")
+
+
+def _process(run: Interpreter, element: Any, /, **options: Any) -> Any:
+    return terms.method(element, "compile").text(run)
+
+
+def _render_literal(run: Interpreter, value: Any, kind: Any = None, /) -> Any:
+    return _process(run, terms.make("literal", value)) if type(value) in SCALARS else f"'{HOLE}'"
+
+
+_COMPILER = Record(
+    "compiler",
+    {"process": Native(_process), "render_literal_value": Native(_render_literal), "dialect": DialectValue()},
+)
 
 
 class Resolver:
@@ -38,6 +62,10 @@ class Resolver:
             match value:
                 case Either():
                     options = [option for option in value.options if option is not None]
+                    if _differ_in_collation_alone(options):
+                        return terms.Made(
+                            options[0].callee, options[0].args, options[0].kwargs | {"collation": UNKNOWN}
+                        )
                     self._choices = max(self._choices, len(options))
                     return options[min(self._choice, len(options) - 1)]
                 case Class() if models.is_model(value):
@@ -79,7 +107,7 @@ class Resolver:
             return base if isinstance(base, Unknown) else run.call(base, *value.arguments)
         base_name = base.name if isinstance(base, terms.Name) else ""
         if (sql := self._compiled(value)) is not MISSING:
-            if type(sql) is not str or not is_known(sql):
+            if type(sql) is not str:
                 return Unknown(f"{kind.name}.compile")
             return terms.make("literal_column", sql) if base_name in _FUNCTION_BASES else terms.RawType(sql)
         if base_name == "TypeDecorator":
@@ -95,9 +123,21 @@ class Resolver:
         for kind in value.kind.lineage:
             for name in (dialect_name(run), "default"):
                 if function := kind.notes.get(f"compiles {name}"):
-                    return run.call(function, [value, Unknown("compiler", Reach.DATA)])
+                    return run.call(function, [value, _COMPILER])
         spec = value.kind.find(run, "get_col_spec")
         return MISSING if spec is MISSING else run.call(spec, [value])
+
+
+def _differ_in_collation_alone(options: list[Any]) -> bool:
+    if not all(isinstance(option, terms.Made) and option.kind for option in options):
+        return False
+    shapes = [(each.kind, *each.args, *{**each.kwargs, "collation": None}.items()) for each in options]
+    is_flat = all(
+        type(part) in SCALARS
+        for each in options
+        for part in (*each.args, *(each.kwargs | {"collation": None}).values())
+    )
+    return is_flat and len(set(map(frozenset, shapes))) == 1 and any("collation" in each.kwargs for each in options)
 
 
 def decorated_type(run: Interpreter, decorator: Instance) -> Any:

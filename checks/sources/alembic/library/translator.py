@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -14,7 +15,7 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy.engine.mock import MockConnection
 
 from checks.core.target import Dialect, Target
-from checks.core.text import code, fold
+from checks.core.text import code
 from checks.sources.alembic.library.builder import Builder, UntranslatableError, parameters_of
 from checks.sources.alembic.python.limits import LimitError
 from checks.sources.alembic.python.values import HOLE, Arguments, Keywords, RaisedError
@@ -101,9 +102,12 @@ def refusals() -> Iterator[None]:
     except (UntranslatableError, LimitError, RaisedError, RecursionError, OSError):
         raise
     except Exception as error:
-        raise UntranslatableError(
-            f"Alembic cannot write SQL for it: {code(fold(str(error)) or type(error).__name__)}"
-        ) from None
+        raise UntranslatableError(f"Alembic cannot write SQL for it: {code(_message(error))}") from None
+
+
+def _message(error: Exception) -> str:
+    """Without the text of objects, which holds their addresses."""
+    return re.split(r"[<\n]", str(error), maxsplit=1)[0].replace(HOLE, "…").rstrip("( ") or type(error).__name__
 
 
 class Translator:

@@ -31,12 +31,15 @@ if TYPE_CHECKING:
 # Parts of the standard library, and drivers, that can run any code or open a connection of their own.
 _RUNS_ANYTHING = (
     *("subprocess.", "os.system", "os.popen", "os.exec", "os.spawn", "os.posix_spawn", "pty.", "runpy.", "ctypes."),
-    *("importlib.util", "importlib.machinery", "importlib.reload", "sys.modules", "sys._getframe", "gc.get_"),
+    *("importlib.util", "importlib.machinery", "importlib.reload", "sys._getframe", "gc.get_"),
     *("builtins.exec", "builtins.eval", "builtins.__import__", "code.", "socket.", "alembic.command"),
 )
 _DRIVERS = ("psycopg", "pymysql", "MySQLdb", "asyncpg", "mysql.connector")
 _HARMLESS_PACKAGES = ("structlog", "loguru", "oslo_log", "click", "rich", "tqdm", "sentry_sdk", "dotenv", "termcolor")
-_LOGGING = frozenset({"debug", "info", "warn", "warning", "error", "exception", "critical", "log", "echo", "print"})
+_HARMLESS_METHODS = frozenset(
+    {"debug", "info", "warn", "warning", "error", "exception", "critical", "log", "echo", "print", "setLevel"}
+    | {"issubclass", "isclass", "id", "dir", "invariant"}
+)
 _SOUNDS_LIKE_DDL = re.compile(
     r"(?:^|_)(?:create|drop|alter|rename|truncate|migrate|migration|upgrade|execute|apply|run|backfill|install)(?:_|$)"
     r"|(?:^|_)(?:add|remove|ensure)_(?:\w+_)?(?:columns?|index|indexes|constraints?|enum|table|fk|key)(?:_|$)"
@@ -86,7 +89,7 @@ class AlembicWorld:
         name = callee.name
         if callee.reach is Reach.LIVE or name.startswith(_RUNS_ANYTHING):
             return True
-        if method in _LOGGING or name.startswith(_HARMLESS_PACKAGES):
+        if method in _HARMLESS_METHODS or name.startswith(_HARMLESS_PACKAGES):
             return False
         parts = (
             part

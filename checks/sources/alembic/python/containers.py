@@ -158,6 +158,19 @@ def store(run: Interpreter, owner: Any, key: Any, value: Any) -> None:
             owner += iterate(run, value)[0] if isinstance(key, slice) else [value]
 
 
+def scramble(run: Interpreter, owner: Any) -> None:
+    """Anything may have been added to it."""
+    if isinstance(owner, dict):
+        owner[UNKNOWN] = UNKNOWN
+    elif isinstance(owner, set):
+        owner.add(UNKNOWN)
+    elif isinstance(owner, list):
+        owner.append(UNKNOWN)
+    else:
+        return
+    run.collect(owner, exact=False)
+
+
 def remove(run: Interpreter, owner: Any, key: Any) -> None:
     if not isinstance(owner, dict | list) or run.may_skip_change(owner):
         return

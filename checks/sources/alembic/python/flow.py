@@ -179,12 +179,9 @@ def _try_and_handle(run: Interpreter, node: ast.Try | ast.TryStar) -> Exit | Non
     handlers = [(handler, _caught_by(run, handler)) for handler in node.handlers]
     swallows = any(swallows_server_errors(kinds) and not _only_reraises(handler) for handler, kinds in handlers)
     risks = run.risks
-    run.tolerance += swallows
     try:
-        try:
+        with run.guarded(swallows_server_errors=swallows):
             left = run.execute(node.body)
-        finally:
-            run.tolerance -= swallows
     except RaisedError as error:
         for handler, kinds in handlers:
             if catches(kinds, error):

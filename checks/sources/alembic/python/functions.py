@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from checks.core.text import code
+from checks.sources.alembic.python import containers
 from checks.sources.alembic.python.scopes import Exit, Frame, Scope, Variables
 from checks.sources.alembic.python.values import (
     UNKNOWN,
@@ -14,15 +16,18 @@ from checks.sources.alembic.python.values import (
     Body,
     Keywords,
     RaisedError,
+    Reach,
     Unknown,
     Value,
     merge,
+    reach_of,
 )
 
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+_WORTH_SKIPPING = 100  # steps
 OPEN_KEYWORDS = "**"  # the keyword that holds a `**mapping` whose keys are unknown
 
 
@@ -37,6 +42,7 @@ class Function(Value):
             *zip(reversed(self.positional), reversed(parameters.defaults), strict=False),
             *zip((each.arg for each in parameters.kwonlyargs), parameters.kw_defaults, strict=True),
         ]
+        self._only_processes_data = False
         self._defaults = {name: run.evaluate(default) for name, default in defaults if default}
 
     @cached_property
@@ -48,9 +54,23 @@ class Function(Value):
     def attribute(self, run: Interpreter, name: str) -> Any:
         return self.name if name in ("__name__", "__qualname__") else super().attribute(run, name)
 
+    def _process_rows(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:
+        """An application's function that has once made unknown data of unknown data, and no more, is not followed again."""
+        if self._only_processes_data:
+            for argument in (*args, *kwargs.values()):
+                containers.scramble(run, argument)
+            return UNKNOWN
+        effects, steps = run.effects, run.budget.steps
+        result = self.run(run, args, kwargs)
+        is_data = result is None or (reach_of(result) is not Reach.LIVE and run.is_vague(result))
+        self._only_processes_data = is_data and run.effects == effects and steps - run.budget.steps > _WORTH_SKIPPING
+        return result
+
     def call(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:
         if not self._is_generator:
-            return self.run(run, args, kwargs)
+            given = (*args, *kwargs.values()) if run.doubt and self.home.module is not run.script else ()
+            is_on_rows = any(map(run.is_vague, given)) and not any(reach_of(each) is Reach.LIVE for each in given)
+            return self._process_rows(run, args, kwargs) if is_on_rows else self.run(run, args, kwargs)
         # A generator runs to its end at once.
         yielded: list[tuple[Any, int]] = []
         doubt = run.doubt
@@ -70,10 +90,14 @@ class Function(Value):
             try:
                 if run.execute(self.node.body) is not Exit.RETURN:
                     frame.results.append(None)
-            except RaisedError:
-                if Exit.RETURN not in frame.exits:
+            except RaisedError as error:
+                if Exit.RETURN in frame.exits:
+                    run.risks += 1
+                elif run.doubt or run.guards or run.importing or on_yield or self.home.module is run.script:
                     raise
-                run.risks += 1
+                else:  # most likely for want of something that the application sets up when it starts
+                    run.world.unread(f"{code(self.name)} raises {code(error.kinds[0])} when it is read on its own")
+                    frame.results.append(Unknown(f"{self.name}()", Reach.FOREIGN))
             finally:
                 run.doubt -= sum(map(len, frame.exits.values()))
         return merge(frame.results)

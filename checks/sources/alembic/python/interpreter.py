@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, Protocol
 
 from checks.sources.alembic.python import containers, methods
@@ -19,6 +20,7 @@ from checks.sources.alembic.python.values import (
     HOLE,
     MISSING,
     Arguments,
+    Either,
     Keywords,
     RaisedError,
     Reach,
@@ -27,6 +29,7 @@ from checks.sources.alembic.python.values import (
     merge,
 )
 
+_PARTS_LOOKED_AT = 50
 # In Python these lead to any object at all.
 _INTROSPECTION = frozenset(
     {"__globals__", "__builtins__", "__subclasses__", "__bases__", "__base__", "__mro__", "__closure__", "__code__"}
@@ -62,6 +65,8 @@ class Interpreter:
         self.doubt = 0  # how many unknown conditions the running code depends on
         self.tolerance = 0  # how many `try` blocks around it would swallow an error
         self.risks = 0  # counts whatever may have raised an exception that we cannot see
+        self.effects = 0  # counts what the world was asked to do
+        self.guards = 0  # how many blocks around it can catch an exception
         self.importing = 0
         self.site: ast.expr | None = None  # the innermost call that is running in the script's own file
         self.discards = True  # nothing is done with the result of the running call
@@ -96,6 +101,16 @@ class Interpreter:
         finally:
             self.frames.pop()
             self.frame = previous
+
+    @contextmanager
+    def guarded(self, *, swallows_server_errors: bool) -> Iterator[None]:
+        self.guards += 1
+        self.tolerance += swallows_server_errors
+        try:
+            yield
+        finally:
+            self.guards -= 1
+            self.tolerance -= swallows_server_errors
 
     def trail(self) -> list[ast.stmt]:
         """The running statements of the script's own file, outermost first."""
@@ -175,6 +190,14 @@ class Interpreter:
     def is_inexact(self, collection: Any) -> bool:
         """Whether an unknown condition decides which of its items are really there."""
         return id(collection) in self.modules.inexact
+
+    def is_vague(self, value: Any, *, looks_inside: bool = True) -> bool:
+        """Whether it is unknown, or directly holds something that is."""
+        if type(value) is Unknown or self.is_inexact(value):
+            return True
+        holder = value.fields if isinstance(value, Instance) else value
+        parts = holder.values() if isinstance(holder, dict) else value.options if isinstance(value, Either) else ()
+        return looks_inside and any(self.is_vague(part, looks_inside=False) for part in islice(parts, _PARTS_LOOKED_AT))
 
     def may_skip_change(self, collection: Any) -> bool:
         """Whether a change to the collection is under an unknown condition. It is inexact from then on."""

@@ -51,11 +51,7 @@ def method_of(owner: Any, name: str) -> Any:
 
 
 def _unlisted(run: Interpreter, owner: Any, /, *args: Any, **kwargs: Any) -> Any:
-    """It may add anything to the collection."""
-    if isinstance(owner, dict):
-        containers.store(run, owner, UNKNOWN, UNKNOWN)
-    else:
-        _extend(run, owner, UNKNOWN)
+    containers.scramble(run, owner)
     return UNKNOWN
 
 

@@ -23,7 +23,9 @@ from checks.sources.alembic.python.values import (
     Body,
     Native,
     RaisedError,
+    Reach,
     Record,
+    Unknown,
     Value,
     attempt,
     is_known,
@@ -41,15 +43,12 @@ class _Suppress(Value):
         self._kinds = kinds
 
     def within(self, run: Interpreter, body: Body) -> None:
-        swallows = flow.swallows_server_errors(self._kinds)
-        run.tolerance += swallows
         try:
-            body(None)
+            with run.guarded(swallows_server_errors=flow.swallows_server_errors(self._kinds)):
+                body(None)
         except RaisedError as error:
             if not flow.catches(self._kinds, error):
                 raise
-        finally:
-            run.tolerance -= swallows
 
 
 class Holding(Value):
@@ -178,8 +177,18 @@ def _template(run: Interpreter, text: Any, /) -> Any:
 
 def _import_module(run: Interpreter, name: Any, /, package: Any = None) -> Any:
     if type(name) is not str or not is_known(name):
-        return run.look_up("__import__")
+        return Unknown("importlib.import_module()", Reach.FOREIGN)
     return run.frame.scope.module.imported(run, name.lstrip("."), len(name) - len(name.lstrip(".")))
+
+
+class _LoadedModules(Value):
+    is_handle = True
+
+    def attribute(self, run: Interpreter, name: str) -> Any:
+        return Native(_import_module) if name == "get" else super().attribute(run, name)
+
+    def item(self, run: Interpreter, key: Any) -> Any:
+        return run.script if key == run.script.name else _import_module(run, key)
 
 
 _MEMO = _optional_arguments(lambda function: function)
@@ -229,7 +238,7 @@ _MODULES: dict[str, dict[str, Any]] = {
     "os": {"path": _PATH},
     "os.path": _PATH.fields,
     "string": {"Template": Native(_template)},
-    "sys": {"exit": BUILTINS["exit"]},
+    "sys": {"exit": BUILTINS["exit"], "modules": _LoadedModules()},
     "textwrap": {"dedent": Native(_dedent)},
     "types": {"SimpleNamespace": Native(lambda run, /, **fields: Record("types.SimpleNamespace()", fields))},
     "typing": {

@@ -122,7 +122,6 @@ class Either(Unknown):
     def __init__(self, options: Sequence[Any]) -> None:
         super().__init__("", max(map(reach_of, options)))
         self.options = options
-        self.is_handle = any(isinstance(option, Value) and option.is_handle for option in options)
 
     def map(self, run: Interpreter, action: Callable[[Any], Any]) -> Any:
         """None is left out: the script will have tested for it."""
@@ -199,25 +198,23 @@ def reach_of(value: Any) -> Reach:
 
 
 def merge(values: Iterable[Any]) -> Any:
-    """The value that is one of these."""
-    options: list[Any] = []
-    reach = Reach.DATA
+    """The value that is one of these. Plain data adds nothing to an unknown value, so only objects are kept beside one."""
+    distinct: dict[Any, Any] = {}
+    vaguest: Unknown | None = None
     for value in values:
-        for option in value.options if isinstance(value, Either) else (value,):
-            reach = max(reach, reach_of(option))
-            if len(options) <= _MAX_OPTIONS and not any(_same(option, other) for other in options):
-                options.append(option)
+        for option in value.options if type(value) is Either else (value,):
+            if not isinstance(option, Unknown):
+                distinct[(type(option), option) if type(option) in SCALARS else id(option)] = option
+            elif vaguest is None or option.reach > vaguest.reach:
+                vaguest = option
+    options = list(distinct.values())
+    if vaguest is not None:
+        options = [*(option for option in options if isinstance(option, Value)), vaguest]
     if len(options) == 1:
         return options[0]
-    return Either(options) if 1 < len(options) <= _MAX_OPTIONS else Unknown("", reach)
-
-
-def _same(first: Any, second: Any) -> bool:
-    if type(first) is not type(second):
-        return False
-    if type(first) is Unknown:
-        return bool(first.reach is second.reach)
-    return first is second or (type(first) in SCALARS and first == second)
+    if 1 < len(options) <= _MAX_OPTIONS:
+        return Either(options)
+    return Unknown("", max(map(reach_of, options), default=Reach.DATA))
 
 
 def as_value(truth: bool | None) -> Any:

@@ -1,0 +1,90 @@
+"""Where in a script a call can be rewritten."""
+
+from __future__ import annotations
+
+import ast
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from checks.sources.alembic.fixes.style import Style
+from checks.sources.alembic.library.session import Origin
+
+_REPEATING = (ast.For, ast.AsyncFor, ast.While, ast.Lambda, ast.ClassDef)
+
+
+class Place(NamedTuple):
+    statement: ast.Expr  # nothing but the call
+    batch: ast.With | None  # the block that holds it back
+
+    @property
+    def unit(self) -> ast.stmt:
+        """What a fix replaces. Two changes to one batch could not each be right on their own and together."""
+        return self.batch or self.statement
+
+
+class Places:
+    def __init__(self, body: Sequence[ast.stmt], style: Style, origins: Sequence[Origin]) -> None:
+        self._body, self._style = body, style
+        nodes = [node for statement in body for node in ast.walk(statement)]
+        self._parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
+        self._mentions = Counter(node.id for node in nodes if isinstance(node, ast.Name))
+        self._runs = Counter(origin.site for origin in origins)
+
+    def ancestors(self, node: ast.AST) -> list[ast.AST]:
+        """Innermost first."""
+        found = []
+        while node in self._parents:
+            found.append(node := self._parents[node])
+        return found
+
+    def of(self, origin: Origin) -> Place | None:
+        """None unless the call is a plain statement of this file that only ever sends this SQL."""
+        site = origin.site
+        if not (site and origin.is_direct and origin.is_exact and self._runs[site] == 1):
+            return None
+        statement, *around = self.ancestors(site)
+        if not (isinstance(statement, ast.Expr) and self._style.has_own_lines(statement) and self._runs_once(around)):
+            return None
+        batch = next((node for node in around if isinstance(node, ast.With) and _opens_batch(node)), None)
+        if origin.operation and origin.operation.batch:
+            is_plain = (
+                batch
+                and batch is around[0]
+                and len(batch.items) == 1
+                and all(map(self._style.has_own_lines, batch.body))
+            )
+            return Place(statement, batch) if is_plain else None
+        return Place(statement, None)
+
+    def _runs_once(self, around: Sequence[ast.AST]) -> bool:
+        """A helper that `downgrade` also calls must stay as it is."""
+        functions = [node.name for node in around if isinstance(node, ast.FunctionDef)]
+        return (
+            bool(functions)
+            and all(self._mentions[name] <= 1 for name in functions)
+            and not any(isinstance(node, _REPEATING) for node in around)
+        )
+
+    def start_of(self, origin: Origin) -> ast.stmt | None:
+        """The statement of `upgrade` that the call is part of."""
+        for node in (*origin.trail[:1], *(self.ancestors(origin.trail[0]) if origin.trail else ())):
+            if isinstance(self._parents.get(node), ast.FunctionDef) and isinstance(node, ast.stmt):
+                is_first_on_line = not self._style.lines[node.lineno - 1].encode()[: node.col_offset].strip()
+                return node if is_first_on_line else None
+        return None
+
+    def name_of_op(self) -> str | None:
+        """What the file calls `alembic.op`; None when it does not import it at the top."""
+        names = []
+        for node in self._body:
+            if isinstance(node, ast.ImportFrom) and node.module == "alembic":
+                names += [alias.asname or "op" for alias in node.names if alias.name == "op"]
+            elif isinstance(node, ast.Import):
+                names += [alias.asname or alias.name for alias in node.names if alias.name == "alembic.op"]
+        return max(names, key=lambda name: self._mentions[name], default=None)
+
+
+def _opens_batch(node: ast.With) -> bool:
+    calls = (item.context_expr for item in node.items)
+    return any(isinstance(call, ast.Call) and ast.unparse(call.func).endswith("batch_alter_table") for call in calls)
