@@ -3,6 +3,9 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 NODE_MODULES := tests/node_modules/.installed
 
+# Tests and benchmarks start many processes, which would each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs bench
 
 demo: $(INSTALLED) $(NODE_MODULES)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,13 +10,12 @@ from bot.cli.atomic import write_all
 from bot.cli.disk import OverlaidTree
 from bot.cli.errors import CommandError
 from bot.cli.scope import Scope
-from checks.core.fixing import compatible_fixes
+from checks.core.fixing import apply_fixes, compatible_fixes
 from checks.core.report import Finding, Fix, Report
 from checks.core.text import SourceText, counted
 from checks.review import review_change
 
 MAX_ROUNDS = 100
-_LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
 
 
 def fix_files(scope: Scope, report: Report) -> Report:
@@ -34,7 +32,7 @@ def fix_files(scope: Scope, report: Report) -> Report:
             if file.source and (fixes := compatible_fixes(findings[file.path])):
                 before = change.tree.read(file.path)
                 originals.setdefault(file.path, before)
-                fixed[file.path] = _with_fixes(before, file.source, fixes, scope.shown(file.path))
+                fixed[file.path] = _with_fixes(file.source, fixes, scope.shown(file.path))
                 changed |= fixed[file.path] != before
         if not changed:
             _write(scope, originals, fixed)
@@ -43,15 +41,9 @@ def fix_files(scope: Scope, report: Report) -> Report:
     raise CommandError(f"the fixes did not settle in {MAX_ROUNDS} rounds, so no file was changed")
 
 
-def _with_fixes(data: bytes, source: SourceText, fixes: Sequence[Fix], name: str) -> bytes:
-    """Lines that no fix touches keep their bytes, even in a file of mixed line ends."""
+def _with_fixes(source: SourceText, fixes: Sequence[Fix], name: str) -> bytes:
     try:
-        lines: list[tuple[str, str]] = _LINE.findall(data[len(source.bom) :].decode(source.encoding))
-        for fix in reversed(fixes):
-            last_end = lines[fix.end_line - 1][1]
-            replacement = fix.replacement.replace("\n", last_end or source.newline)
-            lines[fix.line - 1 : fix.end_line] = [(replacement, last_end)]
-        return source.bom + "".join(text + end for text, end in lines).encode(source.encoding)
+        return source.encode(apply_fixes(source.text, fixes))
     except UnicodeError as error:
         raise CommandError(f"{name}: a fix cannot be saved as {source.encoding}, so no file was changed") from error
 
