@@ -6,14 +6,25 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, gen
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from bot.github.reviewer import Outcome
+
 _PREFIX = "migration_review"
 
-WEBHOOKS = Counter("webhooks", "Webhook requests, by outcome.", ["outcome"], _PREFIX)
+
+def _by_outcome(name: str, description: str, *outcomes: str) -> dict[str, Counter]:
+    """Each series exists from the start, or an alert on its increase would miss the first case."""
+    counter = Counter(name, description, ["outcome"], _PREFIX)
+    return {outcome: counter.labels(outcome) for outcome in outcomes}
+
+
+WEBHOOKS = _by_outcome(
+    "webhooks", "Webhook requests.", "queued", "ignored", "malformed", "bad_signature", "too_large", "unavailable"
+)
 WEBHOOK_SECONDS = Histogram("webhook_seconds", "Time taken to answer a webhook.", namespace=_PREFIX)
-ATTEMPTS = Counter("attempts", "Attempts at a review, by outcome.", ["outcome"], _PREFIX)
+ATTEMPTS = _by_outcome("attempts", "Attempts at a review.", *Outcome, "retried", "gave_up", "abandoned")
 REVIEW_SECONDS = Histogram(
     "review_seconds",
-    "Time from a webhook to its finished review, waits and retries included.",
+    "Time from a webhook to its completed check, waits and retries included.",
     namespace=_PREFIX,
     buckets=(0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600),
 )

@@ -23,11 +23,24 @@ HEARTBEATS = sa.Table(
 def connect(url: sa.URL) -> sa.Engine:
     """An engine for this process alone: connections do not survive a fork."""
     if url.get_backend_name() == "sqlite":
-        engine = sa.create_engine(url, connect_args={"timeout": _TIMEOUT_SECONDS, "isolation_level": "IMMEDIATE"})
+        engine = sa.create_engine(url, connect_args=driver_options(url))
         sa.event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA foreign_keys = ON"))
         return engine.execution_options(schema_translate_map={SCHEMA: None})
-    timeouts = {"connect_timeout": _TIMEOUT_SECONDS, "tcp_user_timeout": _TIMEOUT_SECONDS * 1000}
-    return sa.create_engine(url, connect_args=timeouts, pool_pre_ping=True, pool_timeout=_TIMEOUT_SECONDS)
+    return sa.create_engine(url, connect_args=driver_options(url), pool_pre_ping=True, pool_timeout=_TIMEOUT_SECONDS)
+
+
+def driver_options(url: sa.URL) -> dict[str, object]:
+    if url.get_backend_name() == "sqlite":
+        return {"timeout": _TIMEOUT_SECONDS, "isolation_level": "IMMEDIATE"}
+    # Without these, a server that vanishes in a failover holds a thread for as long as TCP keeps trying.
+    options = {
+        "application_name": "migration-review",
+        "connect_timeout": _TIMEOUT_SECONDS,
+        "keepalives_idle": _TIMEOUT_SECONDS,
+        "keepalives_interval": 1,
+        "tcp_user_timeout": _TIMEOUT_SECONDS * 1000,
+    }
+    return {name: value for name, value in options.items() if name not in url.query}
 
 
 def prepare(url: sa.URL) -> None:

@@ -8,7 +8,7 @@ import structlog
 from bot import metrics
 from bot.github.errors import PermanentError, RetryLaterError
 from bot.github.events import Job
-from bot.github.reviewer import Reviewer
+from bot.github.reviewer import Outcome, Reviewer
 from bot.jobs.attempt import Attempt
 from bot.jobs.backoff import backoff
 from bot.logs import redact
@@ -46,8 +46,9 @@ def make_attempt(attempt: Attempt, starts: int, reviewer: Reviewer) -> Retry | N
             return _retry(attempt, error)
         # The error's text stays in the log, since anyone who sees the pull request reads this.
         return _give_up(attempt, reviewer, f"it met an internal error, logged under delivery {attempt.delivery}")
-    metrics.ATTEMPTS.labels(outcome).inc()
-    metrics.REVIEW_SECONDS.observe(max(0, time.time() - attempt.received_at))
+    metrics.ATTEMPTS[outcome].inc()
+    if outcome != Outcome.SKIPPED:
+        metrics.REVIEW_SECONDS.observe(max(0, time.time() - attempt.received_at))
     log.info("review finished", outcome=outcome, seconds=round(time.monotonic() - started, 3))
     return None
 
@@ -59,16 +60,16 @@ def _give_up(attempt: Attempt, reviewer: Reviewer, cause: str) -> Retry | None:
     except Exception as error:
         if not isinstance(error, PermanentError) and attempt.waited < LIFETIME_SECONDS:
             return _retry(attempt, error)
-        metrics.ATTEMPTS.labels("abandoned").inc()
+        metrics.ATTEMPTS["abandoned"].inc()
         log.error("gave up, and could not fail the check", cause=cause, error=error)
     else:
-        metrics.ATTEMPTS.labels("gave_up").inc()
+        metrics.ATTEMPTS["gave_up"].inc()
         log.error("gave up, and failed the check", cause=cause)
     return None
 
 
 def _retry(attempt: Attempt, error: Exception) -> Retry:
     pause = backoff(attempt.number, error)
-    metrics.ATTEMPTS.labels("retried").inc()
+    metrics.ATTEMPTS["retried"].inc()
     log.warning("review will be retried", cause=error, pause=round(pause, 1))
     return Retry(attempt.following(pause, faulted=not isinstance(error, RetryLaterError)), pause)

@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from bot.github.app import GitHubApp
 from bot.github.reviewer import Reviewer
 from bot.jobs.attempt import Attempt
-from bot.jobs.database import SCHEMA, cause_of, connect
+from bot.jobs.database import SCHEMA, cause_of, connect, driver_options
 from bot.jobs.heartbeats import Heartbeat
 from bot.jobs.outcome import make_attempt
 from bot.jobs.queue import APPLICATION, APPLICATION_VERSION, REVIEW, JobQueue
@@ -84,6 +84,7 @@ class JobWorker:
             "system_database_url": self._settings.database_url.render_as_string(hide_password=False),
             "dbos_system_schema": SCHEMA,
             "sys_db_pool_size": JOBS_AT_ONCE + 4,
+            "db_engine_kwargs": {"connect_args": driver_options(self._settings.database_url)},
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,
             "use_listen_notify": False,

@@ -21,6 +21,7 @@ class CredentialStore:
         self._credentials: Credentials | None = None
         if settings.credentials:
             self._keep(settings.credentials)
+        self.current()  # An unusable file is an error now, rather than at the first webhook.
 
     def current(self) -> Credentials | None:
         """Until there are some, each call looks for the file: another process may have finished the set-up."""

@@ -44,7 +44,7 @@ class Webhook:
                 answer = self._answer(delivery, event)
                 write = log.info if answer.status < 400 else log.warning
                 write("webhook answered", **answer._asdict())
-        metrics.WEBHOOKS.labels(answer.outcome).inc()
+        metrics.WEBHOOKS[answer.outcome].inc()
         return jsonify(outcome=answer.outcome, message=answer.message), answer.status
 
     def _answer(self, delivery: str | None, event: str | None) -> _Answer:

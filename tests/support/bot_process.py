@@ -93,6 +93,8 @@ class BotProcess:
 
     def workers(self):
         """gunicorn's live children."""
+        if self.process.poll() is not None:
+            return []
         return [each for each in psutil.Process(self.process.pid).children() if _is_running(each)]
 
     def job_workers(self):

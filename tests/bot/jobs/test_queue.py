@@ -1,6 +1,8 @@
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
+import psycopg
 import pytest
 
 from bot.jobs.attempt import Attempt
@@ -79,3 +81,13 @@ def test_a_worker_is_live_from_its_first_beat_until_it_stops(engine, queue, tmp_
     assert queue.live_workers() == {heartbeat.worker}
     heartbeat.stop()
     assert (queue.live_workers(), list(tmp_path.iterdir())) == (set(), [])
+
+
+def test_instances_can_start_together_on_an_empty_database_as_an_ordinary_role(postgres):
+    with postgres.database() as admin_url, psycopg.connect(admin_url, autocommit=True) as admin:
+        url = read_settings({"DATABASE_URL": admin_url}).database_url
+        admin.execute(f"CREATE ROLE {url.database} LOGIN; GRANT CREATE ON DATABASE {url.database} TO {url.database}")
+        with ThreadPoolExecutor(3) as instances:
+            list(instances.map(prepare, [url.set(username=url.database)] * 3))
+        schemas = admin.execute("SELECT DISTINCT schemaname FROM pg_tables WHERE tableowner = %s", [url.database])
+        assert schemas.fetchall() == [("migration_review",)]

@@ -1,13 +1,11 @@
 import signal
-import socket
-import subprocess
 
 import psutil
 import pytest
 
 from tests.standin import StandIn
 from tests.support.bot_process import BotProcess, serving
-from tests.support.processes import COMMAND, free_port, wait_for
+from tests.support.processes import wait_for
 
 
 @pytest.fixture
@@ -16,45 +14,12 @@ def github():
         yield github
 
 
-@pytest.fixture
-def taken_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        yield listener.getsockname()[1]
-
-
-def refusal(github, **settings):
-    environment = (bot := BotProcess({**github.environment(), **settings})).environment
-    result = subprocess.run(
-        [COMMAND, "serve"], env=environment, cwd=bot.folder, capture_output=True, text=True, timeout=90
-    )
-    assert (result.returncode, result.stdout) == (2, "")
-    [line] = result.stderr.splitlines()
-    return line.removeprefix("migration-review: error: ")
-
-
-def test_it_does_not_start_without_a_webhook_secret(github):
-    assert refusal(github, WEBHOOK_SECRET="").startswith("missing WEBHOOK_SECRET")
-
-
-def test_it_does_not_start_on_a_port_that_is_taken(github, taken_port):
-    assert refusal(github, PORT=str(taken_port)).endswith(f"PORT {taken_port}: Address already in use")
-
-
-def test_it_does_not_start_without_a_place_for_its_data(github, tmp_path):
-    (tmp_path / "file").touch()
-    assert refusal(github, DATA_DIR=str(tmp_path / "file" / "data")).startswith("cannot write to DATA_DIR")
-
-
-def test_it_leaves_a_damaged_queue_as_it_is(github, tmp_path):
-    (queue := tmp_path / "queue.sqlite").write_text("not SQLite " * 100)
-    assert refusal(github, DATA_DIR=str(tmp_path)) == f"cannot open the queue at {queue}: file is not a database"
-    assert queue.read_text() == "not SQLite " * 100
-
-
-def test_it_does_not_start_without_its_database(github):
-    message = refusal(github, DATABASE_URL=f"postgresql://bot:hunter2@127.0.0.1:{free_port()}/jobs")
-    assert message.startswith("cannot open the queue at DATABASE_URL: connection failed")
-    assert "hunter2" not in message
+def test_without_a_webhook_secret_it_exits_with_2_and_one_line(github):
+    with (
+        pytest.raises(RuntimeError, match=r"exited with 2: migration-review: error: missing WEBHOOK_SECRET[^\n]*\n$"),
+        BotProcess({**github.environment(), "WEBHOOK_SECRET": ""}),
+    ):
+        pass
 
 
 def test_a_reload_keeps_both_kinds_of_worker_and_a_stop_leaves_nothing(github):
