@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 from checks.core.decoding import read_text
@@ -33,6 +34,17 @@ def edit_faults(change: Change, migration_paths: Iterable[str], removed_paths: I
             detail = "Databases that have run it will differ from new ones. Restore it, and undo it in a new migration."
             faults.append(Fault(MIGRATION_REMOVED, path, 1, Problem(headline, detail)))
     return faults
+
+
+def lines_before_addition(change: Change, path: str, header: str) -> int:
+    """How many lines the file had, if all that the change does is add parts that start with `header`; else 0."""
+    before = change.merge_base or change.base
+    try:
+        old, new = (read_text(tree, path).text.rstrip() for tree in (before or change.tree, change.tree))
+    except UnreadableFileError:
+        return 0
+    opens_part = re.compile(rf"[ \t]*+(?:\n[ \t]*+(?:--.*+)?)*?\n{header}", re.IGNORECASE)
+    return old.count("\n") + 1 if new.startswith(old) and opens_part.match(new, len(old)) else 0
 
 
 def _first_changed_line(before: Tree, after: Tree, path: str) -> int | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from checks.core.engine import Engine
@@ -51,6 +53,16 @@ class Replay:
         self.engine.lose_track()
         if self.observer:
             self.observer.on_unread(line, end_line, cause)
+
+    @contextmanager
+    def as_history(self) -> Iterator[None]:
+        """For a part of a judged file that has already been deployed."""
+        observer, self.observer = self.observer, None
+        try:
+            yield
+        finally:
+            self.observer = observer
+        self.engine.start_change()
 
     def as_written(self, text: str) -> str:
         """Text from an engine or a rule, with the author's placeholders back in it."""

@@ -25,11 +25,22 @@ def sidecar_path(path: str, runner: Runner) -> str | None:
 
 class SqlMigration:
     def __init__(
-        self, tree: Tree, path: str, settings: Settings, runner: Runner = PLAIN, *, judged: bool = True
+        self,
+        tree: Tree,
+        path: str,
+        settings: Settings,
+        runner: Runner = PLAIN,
+        *,
+        judged: bool = True,
+        shipped_lines: int = 0,
     ) -> None:
-        """With `judged` false it is history even when the change touches it, so it goes by another path."""
+        """With `judged` false it is history even when the change touches it, so it goes by another path.
+
+        Parts that open within the first `shipped_lines` are history too.
+        """
         self.path = path if judged else f"<{path}>"
         self._tree, self._file, self._settings, self._runner = tree, path, settings, runner
+        self._shipped_lines = shipped_lines
         self._script: Script | None = None
 
     @cached_property
@@ -51,7 +62,7 @@ class SqlMigration:
         runner = self._runner_of(source.text).with_transaction(settings.transaction)
         script = Script(source.text, runner, replay.target.dialect, settings.placeholders, self._opts_out())
         self._script = script if replay.judged else None
-        script.play(replay, self.path)
+        script.play(replay, self.path, self._shipped_lines)
 
     def _runner_of(self, text: str) -> Runner:
         """Unless the settings name the runner, a file with up and down marks of another is read that one's way."""
@@ -78,8 +89,9 @@ class SqlMigration:
         draft = self._script.draft
         lines = LineCounter(draft.sql)
         for start, end in replay.engine.comments(draft.sql):
-            text = self._script.placeholders.restore(draft.text[start:end])
-            yield Comment(lines.at(start), lines.at(end - 1), text.strip("-#/*\n"))
+            if lines.at(start) > self._shipped_lines:
+                text = self._script.placeholders.restore(draft.text[start:end])
+                yield Comment(lines.at(start), lines.at(end - 1), text.strip("-#/*\n"))
 
     def advise(self, requests: Sequence[Request], replay: Replay) -> Sequence[Advice]:
         from checks.sources.sql.advice import Adviser

@@ -113,7 +113,8 @@ class Adviser:
         by_run: dict[int, dict[int, _Site]] = {}
         for site in sites:
             by_run.setdefault(site.run, {}).setdefault(site.position, site)
-        edits, served = [], []
+        edits: list[Edit] = []
+        served: list[_Site] = []
         for at, chosen in by_run.items():
             steps = {position: site.steps for position, site in chosen.items()}
             departure = Departure(self._script, self._editor, self._script.runs[at], steps, self._replay)

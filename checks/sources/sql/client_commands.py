@@ -32,7 +32,7 @@ _MYSQL_SOURCE = r"^[ \t]*(?:source|\\\.)[ \t]+[^\s;]+\.sql[ \t;]*$"
 
 
 def _psql_tokens(text: str) -> Iterator[tuple[re.Match[str], int]]:
-    """Each command, variable and COPY outside quotes and comments, and the offset where what it takes ends."""
+    """Each command and variable outside quotes, comments and COPY data, and the offset where what it takes ends."""
     tokens, position = re.compile(_PSQL_TOKEN, re.DOTALL), 0
     while token := tokens.search(text, position):
         position = token.end()
@@ -44,7 +44,7 @@ def _psql_tokens(text: str) -> Iterator[tuple[re.Match[str], int]]:
             position = _past(text, "\n\\.", position)
         elif token["command"] and token["command"] != "\\;":
             position = line_end(text, token.start())
-        if token["command"] or token["variable"] or token["copy"]:
+        if token["command"] or token["variable"]:
             yield token, position
 
 
@@ -75,8 +75,6 @@ def mask_psql_commands(draft: Draft) -> None:
         return
     edits, conditions = [], []
     for token, end in _psql_tokens(draft.sql):
-        if token["copy"] and draft.sql.endswith("\n\\.", 0, end):
-            edits.append(Edit(token.end(), end, ""))
         if not token["command"]:
             continue
         name, start = token["command"][1:], token.start()

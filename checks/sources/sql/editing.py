@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from checks.core.remedy import Edit, Isolation, SaferStep, apply_edits
 from checks.core.report import Fix
 from checks.core.text import fold
-from checks.sources.runners.definition import Directive, Place, Runner
+from checks.sources.runners.definition import Directive, Place
 from checks.sources.sql.draft import LineCounter, line_end, line_start
 from checks.sources.sql.script import Script, Slot
 from checks.sources.sql.sections import DETACHED_TOP, Section
@@ -24,12 +24,14 @@ def holds_statements(sql: str) -> bool:
     return bool(re.search(r";[ \t]*(?:--.*)?\n", sql))
 
 
-def fenced(step: SaferStep, terminator: str, runner: Runner, indent: str = "") -> list[str]:
+def fenced(step: SaferStep, terminator: str, fence: str, indent: str = "") -> list[str]:
     """The lines of one statement, between the runner's marks where it needs them."""
     lines = [f"{indent}-- {fold(step.comment)}"] if step.comment else []
-    if runner.fence and holds_statements(step.sql):
-        return [*lines, f"{runner.fence}StatementBegin", indent + step.sql + terminator, f"{runner.fence}StatementEnd"]
-    return [*lines, indent + step.sql + terminator]
+    may_indent = not step.is_original and "'" not in step.sql and '"' not in step.sql
+    sql = indent + (step.sql.replace("\n", f"\n{indent}") if may_indent else step.sql) + terminator
+    if fence and holds_statements(step.sql):
+        return [*lines, f"{fence}StatementBegin", sql, f"{fence}StatementEnd"]
+    return [*lines, sql]
 
 
 class Editor:
@@ -44,20 +46,29 @@ class Editor:
 
         `then` is a statement to follow the steps.
         """
-        is_fenced = bool(self._runner.fence) and slot.chunk.one_query
+        runner, indent, terminator = self._runner, self._indent(slot), self._terminator(slot)
         stands_apart = any(step.isolation is not Isolation.ANY for step in steps)
-        gap = self._gap(is_fenced and stands_apart)
-        runner = self._runner._replace(fence="") if is_fenced else self._runner
-        indent, terminator, tail = self._indent(slot), self._terminator(slot), self._text[slot.stop : slot.end]
-        lines = list(gap) if after and is_fenced else []
-        for step in steps[:-1]:
-            lines += [*fenced(step, terminator, runner, indent), *gap]
-        lines += fenced(steps[-1], tail or (terminator if then or len(steps) > 1 else ""), runner, indent)
-        below = [lines.pop()] if runner.fence and holds_statements(steps[-1].sql) else []
-        below += gap if (before or then) and is_fenced else []
+        ending = self._text[slot.stop : slot.end] or (terminator if then or len(steps) > 1 else "")
+        # The author's StatementBegin and StatementEnd keep the steps in `kept`; the others go between two such pairs.
+        is_fenced, last = bool(runner.fence) and slot.chunk.one_query, len(steps) - 1
+        kept = set(range(last + 1)) if is_fenced else set()
+        if is_fenced and stands_apart:
+            kept = {0, last} - {0 if after else None, last if before or then else None}
+        lines, is_open = [], is_fenced
+        for at, step in enumerate(steps):
+            if is_open and (at not in kept or (at and stands_apart)):
+                lines.append(f"{runner.fence}StatementEnd")
+                is_open = False
+            if at in kept and not is_open:
+                lines.append(f"{runner.fence}StatementBegin")
+                is_open = True
+            lines += [runner.breakpoint] if at and runner.breakpoint else []
+            lines += fenced(step, ending if at == last else terminator, "" if is_open else runner.fence, indent)
+        below = [lines.pop()] if runner.fence and lines[-1] == f"{runner.fence}StatementEnd" else []
+        below += [f"{runner.fence}StatementBegin"] if is_fenced and not is_open else []
         below += [f"{indent}{then}{terminator}"] if then else []
         # A runner that cuts at line ends sends the statements of one line together.
-        needs_lines = len(lines) > 1 or bool(below) or stands_apart
+        needs_lines = len(lines) > 1 or bool(below) or (stands_apart and bool(runner.fence))
         return [self._write(slot, lines, needs_lines), *self._write_below(slot, below, needs_lines)]
 
     def _write(self, slot: Slot, lines: list[str], needs_lines: bool) -> Edit:
@@ -73,7 +84,7 @@ class Editor:
         rest = self._text[slot.end : end].lstrip()
         if not rest or rest.startswith(("--", "#")):
             return [Edit(end, end, text)] if lines else []
-        return [Edit(slot.end, slot.end, f"{text}\n")] if needs_lines and (lines or self._runner.fence) else []
+        return [Edit(slot.end, slot.end, f"{text}\n")] if lines or (needs_lines and self._runner.fence) else []
 
     def insert_above(self, slot: Slot, steps: Sequence[SaferStep], floor: int) -> Edit:
         """Above the statement's comments too, and where possible as an edit of another line than its own.
@@ -81,8 +92,8 @@ class Editor:
         `floor` is the end of the statement before it.
         """
         text, indent, terminator = self._text, self._indent(slot), self._terminator(slot)
-        runner = self._runner._replace(fence="") if slot.chunk.one_query else self._runner
-        lines = [line for step in steps for line in (*fenced(step, terminator, runner, indent), *self._gap(False))]
+        fence, gap = "" if slot.chunk.one_query else self._runner.fence, self._runner.breakpoint
+        lines = [line for step in steps for line in (*fenced(step, terminator, fence, indent), gap) if line]
         inserted, start = "\n".join(lines), line_start(text, slot.start)
         if text[start : slot.start].strip():
             return Edit(slot.start, slot.start, f"{inserted.lstrip()}\n{indent}")
@@ -132,11 +143,6 @@ class Editor:
             end, replacement = end - 1, replacement.removesuffix("\n")
         line, end_line = self._lines.at(start), self._lines.at(end)
         return Fix(line, end_line, self._script.placeholders.restore(replacement, slice(line - 1, end_line)))
-
-    def _gap(self, parts_a_fence: bool) -> list[str]:
-        if parts_a_fence:
-            return [f"{self._runner.fence}StatementEnd", f"{self._runner.fence}StatementBegin"]
-        return [self._runner.breakpoint] if self._runner.breakpoint else []
 
     def _indent(self, slot: Slot) -> str:
         line = self._text[line_start(self._text, slot.start) : slot.start]

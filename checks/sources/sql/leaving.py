@@ -49,7 +49,8 @@ class Departure:
 
     def _own_transactions(self) -> list[int | None]:
         """For each statement, the position of the author's BEGIN that it is under."""
-        begins, begin = [], None
+        begins: list[int | None] = []
+        begin = None
         for position, sql in enumerate(self._sql):
             begins.append(begin)
             if re.match(COMMIT, sql):
@@ -95,8 +96,6 @@ class Departure:
         """Whatever shares a query shares its transaction."""
         if self._script.runner.fence or not any(self._run.slots[each].chunk.one_query for each in self._leaving):
             return True
-        if self._script.runner.breakpoint:
-            return all(not self._shares_query(each, -1) and not self._shares_query(each, 1) for each in self._leaving)
         self.must_stand_alone = True
         return len(self._statements()) == 1
 
@@ -105,10 +104,14 @@ class Departure:
         kept = [position for position in range(len(self._sql)) if position not in self._removed]
         return [step.sql for each in kept for step in self._leaving.get(each, [SaferStep(self._sql[each])])]
 
-    def _shares_query(self, position: int, direction: int) -> bool:
-        other, slots = position + direction, self._run.slots
+    def _neighbour(self, position: int, direction: int) -> int:
+        other = position + direction
         while other in self._removed:
             other += direction
+        return other
+
+    def _shares_query(self, position: int, direction: int) -> bool:
+        other, slots = self._neighbour(position, direction), self._run.slots
         return 0 <= other < len(slots) and slots[other].chunk == slots[position].chunk
 
     def _replace(self, position: int) -> list[Edit]:
@@ -120,7 +123,7 @@ class Departure:
         edits = self._editor.replace(
             self._run.slots[position],
             self._leaving[position],
-            after=commits or (self._shares_query(position, -1) and not follows_another),
+            after=commits or (self._shares_query(position, -1) and self._neighbour(position, -1) not in self._leaving),
             before=self._shares_query(position, 1),
             then=self._sql[begin] if begin is not None and resumes else "",
         )

@@ -65,7 +65,7 @@ class Placeholders:
 
 def _find(text: str, dialect: Dialect) -> Iterator[tuple[int, int, str, str]]:
     """The start, end and name of each, and the quote that its value gets."""
-    if "${" in text or "{{" in text or "@extschema@" in text or "%." in text or "_%" in text or "X%" in text:
+    if "${" in text or "{{" in text or "@extschema@" in text or "%" in text:
         for found in re.finditer(_PLACEHOLDER, text):
             yield found.start(), found.end(), found[found.lastgroup or 0].strip(" \t-"), ""
     if dialect is Dialect.POSTGRES:

@@ -73,9 +73,9 @@ def _statements(part: Sequence[SaferStep], script: Script) -> list[str]:
     lines = []
     for step in part:
         if not script.is_postgres and not script.runner.fence and is_compound(step.sql):
-            lines += ["DELIMITER //", *fenced(step, "//", script.runner), "DELIMITER ;"]
+            lines += ["DELIMITER //", *fenced(step, "//", ""), "DELIMITER ;"]
         else:
-            lines += fenced(step, ";", script.runner)
+            lines += fenced(step, ";", script.runner.fence)
     is_bound = script.is_postgres and any(
         re.match(NEEDS_TRANSACTION, s.sql) or re.match(SET_LOCAL, s.sql) for s in part
     )

@@ -6,6 +6,7 @@ import re
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -59,7 +60,7 @@ class Script:
         self._uncertain = sorted(draft.uncertain)
         self._uncertain_until = list(accumulate((end for _, end in self._uncertain), max))
 
-    def play(self, replay: Replay, path: str) -> None:
+    def play(self, replay: Replay, path: str, shipped_lines: int) -> None:
         engine = replay.engine
         replay.spellings.update(self.placeholders.stand_ins)
         joins_pending = self.runner.wrap is Wrap.ALL_PENDING and replay.judged
@@ -68,21 +69,38 @@ class Script:
                 engine.commit()
             engine.connect()
         for section in self._sections:
-            batches = [(chunk, self._split(chunk, replay, path)) for chunk in section.chunks]
-            statements = [statement for _, batch in batches for statement in batch]
-            if not statements:
-                continue
-            is_wrapped = not section.opts_out and self._wraps(statements, replay)
-            if replay.judged:
-                slots = [Slot(s.start, s.start + len(s.sql), s.end, chunk) for chunk, batch in batches for s in batch]
-                self.runs.append(Run(section, slots, is_wrapped))
-            if is_wrapped and not engine.in_transaction:
-                engine.begin()
-            for chunk, batch in batches:
-                self._send(batch, replay, as_one_query=chunk.one_query and self.is_postgres and len(batch) > 1)
-            if not joins_pending:
-                engine.commit()
+            is_shipped = self._lines.at(section.chunks[0].start) <= shipped_lines
+            with replay.as_history() if is_shipped else nullcontext():
+                if self._play_section(section, replay, path) and not joins_pending:
+                    engine.commit()
         self._report_unread(replay, len(self.draft.sql))
+
+    def _play_section(self, section: Section, replay: Replay, path: str) -> bool:
+        """Whether it has any statement."""
+        batches = [(chunk, self._split(chunk, replay, path)) for chunk in section.chunks]
+        statements = [statement for _, batch in batches for statement in batch]
+        if not statements:
+            return False
+        is_wrapped = not section.opts_out and self._wraps(statements, replay)
+        if replay.judged:
+            slots = [Slot(s.start, s.start + len(s.sql), s.end, chunk) for chunk, batch in batches for s in batch]
+            self.runs.append(Run(section, slots, is_wrapped))
+        if is_wrapped and not replay.engine.in_transaction:
+            replay.engine.begin()
+        for chunk, batch in batches:
+            for query in self._queries(chunk, batch):
+                self._send(query, replay, as_one_query=self.is_postgres and len(query) > 1)
+        return True
+
+    def _queries(self, chunk: Chunk, statements: Sequence[Statement]) -> list[list[Statement]]:
+        """Outside their marks, goose and sql-migrate cut only at the end of a line."""
+        queries: list[list[Statement]] = []
+        for statement in statements:
+            if queries and (chunk.one_query or (self.runner.fence and queries[-1][-1].end_line == statement.line)):
+                queries[-1].append(statement)
+            else:
+                queries.append([statement])
+        return queries
 
     def _split(self, chunk: Chunk, replay: Replay, path: str) -> Sequence[Statement]:
         sql = self.draft.sql[chunk.start : chunk.end]

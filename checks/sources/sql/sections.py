@@ -76,7 +76,9 @@ def _parts(sql: str, runner: Runner) -> Iterator[tuple[Span | None, int, int, bo
 
 def _chunks(sql: str, runner: Runner, start: int, end: int, hidden: list[Span]) -> list[Chunk]:
     if runner.breakpoint:
-        return _cut_at(re.compile(re.escape(runner.breakpoint)), sql, start, end, hidden)
+        return [
+            Chunk(*span, one_query=False) for span in _cut_at(re.escape(runner.breakpoint), sql, start, end, hidden)
+        ]
     chunks, is_fenced = [], False
     if runner.fence:
         tool = re.escape(runner.fence.strip("- "))
@@ -86,13 +88,12 @@ def _chunks(sql: str, runner: Runner, start: int, end: int, hidden: list[Span]) 
     return [*chunks, Chunk(start, end, is_fenced or runner.one_query)]
 
 
-def _cut_at(separator: re.Pattern[str], sql: str, start: int, end: int, hidden: list[Span]) -> list[Chunk]:
-    chunks = []
-    for found in separator.finditer(sql, start, end):
-        chunks.append(Chunk(start, found.start(), one_query=True))
+def _cut_at(separator: str, sql: str, start: int, end: int, hidden: list[Span]) -> Iterator[Span]:
+    for found in re.compile(separator, LINES).finditer(sql, start, end):
+        yield start, found.start()
         hidden.append(found.span())
         start = found.end()
-    return [*chunks, Chunk(start, end, one_query=True)]
+    yield start, end
 
 
 def _attribute(header: str, name: str) -> str:
@@ -116,5 +117,6 @@ def _changeset_chunks(draft: Draft, header: str, start: int, end: int, hidden: l
     delimiter = re.sub(r"\\[nrs][*+?]?|\\", "", _attribute(header, "endDelimiter"))
     if delimiter not in ("", ";"):
         boundary = r"\b" if delimiter[0].isalnum() else r"(?<!\*)"
-        return _cut_at(re.compile(rf"{boundary}{re.escape(delimiter)}[ \t]*$", LINES), draft.sql, start, end, hidden)
+        spans = _cut_at(rf"{boundary}{re.escape(delimiter)}[ \t]*$", draft.sql, start, end, hidden)
+        return [Chunk(*span, one_query=True) for span in spans]
     return [Chunk(start, end, one_query=_attribute(header, "splitStatements").lower() == "false")]

@@ -1,0 +1,79 @@
+"""The files around a migration folder that say how it is run, and on what."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+from checks.core.decoding import read_text
+from checks.core.tree import Tree, UnreadableFileError, ancestors, is_file, join
+
+_RUNNER_CONFIG = (
+    r"(?:flyway|liquibase|dbconfig|database|sqlc|sqitch|atlas|\.?dbmate)[\w.-]*\.(?:conf|toml|properties|ya?ml|json|hcl)"
+    r"|application(?:-prod\w*)?\.(?:properties|ya?ml)|drizzle[\w.-]*\.config\.[cm]?[jt]s|schema\.prisma"
+    r"|\.env\.(?:example|sample|dist|template)"
+)
+_COMPOSE = r"(?:docker-)?compose[\w.-]*\.ya?ml"
+_COMPOSE_FOLDERS = ("docker", "deploy", "dev", ".devcontainer")
+_CI_FILES = (".gitlab-ci.yml", ".woodpecker.yml", ".drone.yml", ".circleci/config.yml", "bitbucket-pipelines.yml")
+_DECLARATIONS = ("migration_lock.toml", "meta/_journal.json")
+_MOST_OF_A_KIND = 24
+_MOST_CHARACTERS = 1 << 18
+
+
+def text_or_nothing(tree: Tree, path: str) -> str:
+    try:
+        return read_text(tree, path).text[:_MOST_CHARACTERS]
+    except UnreadableFileError:
+        return ""
+
+
+class Evidence:
+    """Each list of paths has the nearest first. Finding them reads no file."""
+
+    def __init__(self, tree: Tree, folder: str) -> None:
+        self.tree, self.folder = tree, folder
+        self.upward = [folder, *ancestors(folder)]
+
+    def text(self, path: str) -> str:
+        return text_or_nothing(self.tree, path)
+
+    def named(self, *names: str) -> list[str]:
+        """The files with these names in the folder and above it."""
+        return self._existing(join(folder, name) for folder in self.upward for name in names)
+
+    @cached_property
+    def declarations(self) -> list[str]:
+        """What a runner keeps among the migrations to record their server."""
+        return self._existing(join(self.folder, name) for name in _DECLARATIONS)
+
+    @cached_property
+    def runner_configs(self) -> list[str]:
+        supabase = [join(folder, "config.toml") for folder in self.upward if folder.endswith("supabase")]
+        return [*self._existing(supabase), *self._matching(self.upward, _RUNNER_CONFIG)][:_MOST_OF_A_KIND]
+
+    @cached_property
+    def image_files(self) -> list[list[str]]:
+        """Compose files, a list for each folder upward, and then the CI files."""
+        groups = [
+            self._matching([each, *(join(each, name) for name in _COMPOSE_FOLDERS)], _COMPOSE) for each in self.upward
+        ]
+        workflows = self._matching([join(each, ".github/workflows") for each in self.upward], r".*\.ya?ml")
+        likeliest = sorted(
+            workflows, key=lambda path: not re.search("test|ci|migrat|db|sql|build", path.rpartition("/")[2])
+        )
+        return [group[:_MOST_OF_A_KIND] for group in (*groups, [*self.named(*_CI_FILES), *likeliest]) if group]
+
+    def server_files(self) -> Iterator[str]:
+        yield from self.declarations
+        yield from self.runner_configs
+        for group in self.image_files:
+            yield from group
+
+    def _existing(self, paths: Iterable[str]) -> list[str]:
+        return [path for path in paths if is_file(self.tree, path)]
+
+    def _matching(self, folders: Iterable[str], pattern: str) -> list[str]:
+        matches = re.compile(pattern).fullmatch
+        return [join(each, name) for each in folders for name in sorted(filter(matches, self.tree.entries(each)))]

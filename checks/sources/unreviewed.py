@@ -1,0 +1,55 @@
+"""Migrations that we recognise but cannot read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from checks.core.text import SourceText
+from checks.core.tree import base_name, parent
+from checks.rules.common.history import NOT_REVIEWED
+from checks.rules.definition import Problem
+from checks.sources.layout import Location
+from checks.sources.migration import Advice, Comment, Fault, Request
+from checks.sources.recognition import CHANGELOG_FORMATS, code_language, ending
+from checks.sources.replay import Replay
+
+_SILENCE = "List it under `exclude` to hear no more of it."
+
+
+class Gap:
+    """Stands in a history for changes that we did not see, so that nothing is certain to fail for lack of them."""
+
+    path = "<gap>"
+    source: SourceText | None = None
+
+    def play(self, replay: Replay) -> None:
+        replay.engine.lose_track()
+
+    def comments(self, replay: Replay) -> Iterable[Comment]:
+        return ()
+
+    def advise(self, requests: Sequence[Request], replay: Replay) -> Sequence[Advice]:
+        return ()
+
+
+def other_engine_fault(path: str, engine: str) -> Fault:
+    detail = f"Only PostgreSQL, MySQL and MariaDB are. {_SILENCE} If it is for one of those, set `dialect`."
+    return Fault(NOT_REVIEWED, path, 1, Problem(f"This migration is for {engine}, so it was not reviewed.", detail))
+
+
+def other_format_fault(location: Location) -> Fault:
+    detail = f"Only SQL files and Alembic scripts are. {_SILENCE}"
+    return Fault(NOT_REVIEWED, location.path, 1, Problem(f"{_describe(location)}, so it was not reviewed.", detail))
+
+
+def _describe(location: Location) -> str:
+    language, path = code_language(location), location.path
+    if language == "Ruby" and base_name(parent(path)).endswith("migrate"):
+        return "This is a Rails migration"
+    if language == "Python" and base_name(parent(path)) == "migrations" and base_name(path)[4:5] == "_":
+        return "This looks like a Django migration"
+    if language:
+        return f"This migration is written in {language}"
+    if notation := CHANGELOG_FORMATS.get(ending(path)):
+        return f"This looks like a Liquibase changelog in {notation}"
+    return "This file is not a migration of a kind that we know"
