@@ -57,6 +57,9 @@ class Catalog(Schema):
     def all_tables(self) -> Iterable[PgTable]:
         return [each for each in self.relations.values() if isinstance(each, PgTable) and each.kind is Kind.TABLE]
 
+    def has_relation(self, name: str, namespace: str | None = None) -> bool:
+        return isinstance(self.relation(Name(namespace, name)), PgTable)
+
     def enum_labels(self, name: str, namespace: str | None = None) -> tuple[str, ...] | None:
         found = self.custom_type(Name(namespace, name))
         return found.labels if found else None

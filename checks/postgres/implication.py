@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from checks.postgres.datatypes import MOMENTS, NUMBERS, base_of
 from checks.postgres.model import PgTable
 from checks.postgres.syntax import nodes
+from checks.postgres.syntax.names import quote_string
 from checks.postgres.syntax.nodes import Node, unwrap
 from checks.schema.model import ConstraintKind
 
@@ -35,6 +36,7 @@ class Atom(NamedTuple):
     key: Any  # a column's name, or the tree of an expression
     test: str
     value: Any = None
+    text: str = ""  # the value as SQL, in a partition's bounds
 
 
 class Group(NamedTuple):
@@ -182,7 +184,7 @@ def bound_formula(parent: PgTable, bound: Node) -> Formula:
         return negated(_any(*(bound_formula(parent, other) for other in others)))
     if "listdatums" in bound and keys:
         datums = bound["listdatums"]
-        listed = [Atom(keys[0], "=", _value(each, keys[0], parent)) for each in datums if not nodes.is_null(each)]
+        listed = [_limit(keys[0], "=", each, parent) for each in datums if not nodes.is_null(each)]
         if len(listed) < len(datums):
             return _any(Atom(keys[0], IS_NULL), *listed)
         return _all(Atom(keys[0], NOT_NULL), _any(*listed))
@@ -192,7 +194,7 @@ def bound_formula(parent: PgTable, bound: Node) -> Formula:
     parts: list[Formula] = [Atom(key, NOT_NULL) for key in keys]
     while len(lower) > 1 and upper and nodes.canonical(lower[0][1]) == nodes.canonical(upper[0][1]):
         (key, datum), _ = lower.pop(0), upper.pop(0)
-        parts.append(Atom(key, "=", _value(datum, key, parent)))
+        parts.append(_limit(key, "=", datum, parent))
     return _all(*parts, _beyond(lower, ">", parent), _beyond(upper, "<", parent))
 
 
@@ -203,10 +205,15 @@ def _beyond(limits: list[tuple[Any, Node]], direction: str, parent: PgTable) -> 
     (key, datum), *rest = limits
     if infinite := nodes.column_name(datum):
         return _all() if (infinite == "minvalue") == (direction == ">") else _any()
-    value, tie = _value(datum, key, parent), _beyond(rest, direction, parent)
+    tie = _beyond(rest, direction, parent)
     if isinstance(tie, Group) and not tie.parts:
-        return Atom(key, direction if tie.is_or else f"{direction}=", value)
-    return _any(Atom(key, direction, value), _all(Atom(key, "=", value), tie))
+        return _limit(key, direction if tie.is_or else f"{direction}=", datum, parent)
+    return _any(_limit(key, direction, datum, parent), _all(_limit(key, "=", datum, parent), tie))
+
+
+def _limit(key: Any, test: str, datum: Node, parent: PgTable) -> Atom:
+    text, string = nodes.literal(nodes.uncast(datum)), nodes.string_literal(nodes.uncast(datum))
+    return Atom(key, test, _value(datum, key, parent), (text or "") if string is None else quote_string(string))
 
 
 def partition_formula(parent: PgTable, bound: Node) -> Formula:

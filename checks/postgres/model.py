@@ -101,6 +101,7 @@ class PgConstraint(Constraint):
     no_inherit: bool = False
     inherited: bool = False
     match_full: bool = False
+    cleared_columns: tuple[str, ...] = ()  # ON DELETE SET NULL (these)
     relies_on: PgIndex | None = None  # the unique index behind what a foreign key references
 
     @property
@@ -137,6 +138,7 @@ class PgTable(Table):
     tablespace: str = "pg_default"
     access_method: str = "heap"
     replica_index: PgIndex | None = None
+    lacks_replica_identity: bool = False
     clustered_on: PgIndex | None = None
     partitioning: Node | None = None  # PartitionSpec
     bound: Node | None = None  # PartitionBoundSpec

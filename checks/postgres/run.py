@@ -15,7 +15,7 @@ from checks.postgres.catalog import TEMPORARY, Catalog, Entity, shown
 from checks.postgres.locks import Lock
 from checks.postgres.model import DOUBTED, UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgTable, Rows
 from checks.postgres.session import HeldLock, Session
-from checks.postgres.step import Cause, Hazard, PostgresStep
+from checks.postgres.step import Casualty, Cause, Hazard, PostgresStep
 from checks.postgres.syntax.nodes import Name, Node, relation_name
 from checks.postgres.syntax.tokens import action_spans
 
@@ -47,7 +47,7 @@ class Run:
         self.action = 0
         self.operations: list[Operation] = []
         self.hazards: list[Hazard] = []
-        self.cascaded: list[str] = []
+        self.cascaded: list[Casualty] = []
         self.failure: Failure | None = None
         self.condition = ""  # of the failure, as PL/pgSQL names it; empty when we do not know
         self.unread: str | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -48,6 +48,13 @@ class Hazard(NamedTuple):
     action: int  # which action of an ALTER TABLE, from 0
 
 
+class Casualty(NamedTuple):
+    """Something that CASCADE dropped."""
+
+    description: str
+    is_back: Callable[[], bool]  # whether its place has been filled, or has gone too
+
+
 @dataclass(slots=True, eq=False, kw_only=True)
 class PostgresStep(Step):
     kind: str = ""  # the parser's name for it, such as IndexStmt
@@ -55,7 +62,7 @@ class PostgresStep(Step):
     locks: dict[PgTable, Lock] = field(default_factory=dict)  # those that it takes itself
     hazards: Sequence[Hazard] = ()
     held: HeldLock | None = None  # taken earlier in the transaction; set only when this statement's work grows
-    cascaded: Sequence[str] = ()  # what CASCADE took with it, in words
+    cascaded: Sequence[Casualty] = ()
     has_lock_timeout: bool = False
     transaction_number: int = 0
     is_batch: bool = False  # in a loop that commits

@@ -170,11 +170,9 @@ def _set_replica_identity(run: Run, table: PgTable, command: Node, only: bool) -
         nullable = any(column.nullable for column in table.columns.values() if column.name in index.columns)
         if nullable or not (index.unique and index.is_plain):
             run.reject("A replica identity needs a unique index on plain NOT NULL columns, with no WHERE.", index)
-    run.journal.set(table, replica_index=index)
+    run.journal.set(table, replica_index=index, lacks_replica_identity=identity["identity_type"] == "n")
     if identity["identity_type"] == "n":
         run.emit(LoseReplicaIdentity(table))
-    else:
-        run.operations[:] = [each for each in run.operations if not isinstance(each, LoseReplicaIdentity)]
 
 
 def _switch_trigger(run: Run, table: PgTable, command: Node, only: bool) -> None:

@@ -237,6 +237,7 @@ def _add_foreign_key(run: Run, table: PgTable, node: Node, only: bool) -> PgCons
     key = _new(run, table, node, ConstraintKind.FOREIGN_KEY, name, columns)
     key.references, key.match_full = referenced, node.get("fk_matchtype") == "f"
     key.on_delete, key.on_update = _ACTIONS.get(node["fk_del_action"]), _ACTIONS.get(node["fk_upd_action"])
+    key.cleared_columns = strings(node.get("fk_del_set_cols"))
     key.relies_on = _referenced_index(run, referenced, strings(node.get("pk_attrs")))
     key.referenced_columns = strings(node.get("pk_attrs")) or tuple(
         filter(None, key.relies_on.columns if key.relies_on else ())

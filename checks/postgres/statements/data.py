@@ -173,7 +173,7 @@ def truncate(run: Run, node: Node) -> None:
                 continue
             emptied[owner] = None
             pending.append(owner)
-            run.cascaded.append(f"every row of {code(owner.label)}")
+            run.emit(Truncate(owner))
     run.refuse_pending_triggers(emptied)
     run.lock(emptied)
     _empty(run, pending, Rows.NONE)

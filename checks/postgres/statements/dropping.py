@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from functools import partial
 
 from checks.core.impact import Work
 from checks.core.operations import DropColumn, DropConstraint, DropIndex, DropNamespace, DropTable
 from checks.core.text import code, listing
-from checks.postgres.catalog import Entity
+from checks.postgres.catalog import Catalog, Entity, key_of
 from checks.postgres.locks import Lock
 from checks.postgres.model import (
     Attachment,
@@ -23,7 +24,7 @@ from checks.postgres.model import (
 from checks.postgres.run import Run
 from checks.postgres.statements import constraints, indexes, routines
 from checks.postgres.statements.nullability import drop_not_null, snapshot
-from checks.postgres.step import Cause, LoseReplicaIdentity
+from checks.postgres.step import Casualty, Cause, LoseReplicaIdentity
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Name, Node, strings
 from checks.schema.model import ConstraintKind
@@ -102,8 +103,21 @@ def _clear_away(run: Run, what: str, target: Entity, dependents: Iterable[Depend
     for dependent in found:
         if dependent.exists:
             if run.judged:
-                run.cascaded.append(describe(dependent))
+                run.cascaded.append(Casualty(describe(dependent), partial(_is_back, run.catalog, dependent)))
             _remove_dependent(run, dependent)
+
+
+def _is_back(catalog: Catalog, dependent: Dependent) -> bool:
+    item, table = dependent.item, dependent.table
+    if isinstance(item, PgTable | CustomType | Routine):
+        return any(key_of(item) in objects for objects in (catalog.relations, catalog.types, catalog.routines))
+    if table is None or not table.in_use or table.is_dropped:
+        return True
+    if isinstance(item, PgColumn):
+        column = table.columns.get(item.name)
+        return column is not None and (column is not item or column.default_tree is not None)
+    names = {*table.indexes, *table.constraints, *(name for _, name in table.attachments)}
+    return item.name in names
 
 
 def _remove_dependent(run: Run, dependent: Dependent) -> None:
@@ -183,7 +197,7 @@ def _drop_indexes(run: Run, node: Node) -> None:
             _drop_index(run, index, node)
         elif run.catalog.relation(name) is None and not run.catalog.was_removed(name):
             if not (concurrent or (missing_ok and run.catalog.is_complete and run.catalog.relations)):
-                table = run.unseen_table(f"the table of {name}")
+                table = run.unseen_table(f"the table of: {name}")
                 run.lock([table])
                 run.hazard(Cause.DROP_INDEX, table, [table], Work.CATALOG, name)
             run.catalog.note_removed(run.catalog.home(name), surely=False)
@@ -218,7 +232,7 @@ def _remove_index(run: Run, index: PgIndex, cascade: bool) -> None:
     if index.constraint:
         run.journal.remove(table.constraints, index.name)
     if table.replica_index is index:
-        run.journal.set(table, replica_index=None)
+        run.journal.set(table, replica_index=None, lacks_replica_identity=True)
         run.emit(LoseReplicaIdentity(table))
     if table.clustered_on is index:
         run.journal.set(table, clustered_on=None)
@@ -330,7 +344,7 @@ def _drop_schema(run: Run, name: str, cascade: bool) -> None:
     functions = [each for key, group in catalog.routines.items() if key[0] == name for each in group]
     if not cascade and (content := next(iter([*tables, *types, *functions]), None)):
         run.reject(f"The schema {code(name)} still holds {code(content.name)}.", content)
-    if name in catalog.namespaces or not (run.node.get("missing_ok") and catalog.is_complete):
+    if cascade and (name in catalog.namespaces or not (run.node.get("missing_ok") and catalog.is_complete)):
         run.emit(DropNamespace(name, tuple(each for each in tables if each.kind is Kind.TABLE)))
     together = set(tables)
     for table in tables:

@@ -148,7 +148,8 @@ def detach_partition(run: Run, parent: PgTable, command: Node, only: bool) -> No
         run.reject(f"{code(partition.label)} is not a partition of {code(parent.label)}.", parent, partition)
     if not node.get("concurrent"):
         run.lock([parent, *partition.family(), *([default] if default else [])])
-        run.hazard(Cause.DETACH, parent, [parent], Work.CATALOG, run.major >= 14 and default is None)
+        if run.major >= 14 and default is None:
+            run.hazard(Cause.DETACH, parent, [parent], Work.CATALOG, True)
     run.lock((key.references for key in parent.constraints.values() if key.references), Lock.SHARE_ROW_EXCLUSIVE)
     if referencing := [owner for owner, _ in parent.referencing_keys()]:
         run.lock(referencing, Lock.SHARE_ROW_EXCLUSIVE)

@@ -1,0 +1,131 @@
+"""One remedy for an ALTER TABLE, which cures each action that blocks and keeps the others."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from checks.core.operations import DropConstraint
+from checks.core.remedy import Isolation, Remedy, SaferStep, Technique
+from checks.postgres.model import PgIndex, PgTable
+from checks.postgres.safer import columns, constraints, retyping
+from checks.postgres.safer.writing import Cure, NoSaferFormError, Writer
+from checks.postgres.statements.alter_table import pass_of
+from checks.postgres.step import Cause, Hazard, PostgresStep
+from checks.postgres.syntax.nodes import bodies, relation_name
+from checks.postgres.syntax.tokens import action_spans
+
+_RETYPING = (Cause.TYPE_REWRITE, Cause.TYPE_RECHECK)
+
+
+def validation_apart(step: PostgresStep) -> Remedy | None:
+    """Takes VALIDATE CONSTRAINT out of a statement whose other actions need a stronger lock."""
+    if step.kind != "AlterTableStmt":
+        return None
+    sql, spans = step.statement.sql, action_spans(step.statement.sql, step.node["relation"]["location"])
+    head, kept, validations = sql[: spans[0][0]], [], []
+    for command, (start, end) in zip(bodies(step.node["cmds"]), spans, strict=True):
+        if command["subtype"] == "AT_ValidateConstraint":
+            validations.append(SaferStep(head + sql[start:end], Isolation.FRESH))
+        else:
+            kept.append(sql[start:end])
+    return Remedy((SaferStep(head + ", ".join(kept), is_original=True), *validations)) if kept and validations else None
+
+
+class Rewriting:
+    def __init__(self, writer: Writer, hazards: Sequence[Hazard]) -> None:
+        self._writer, node = writer, writer.step.node
+        table = writer.catalog.relation(relation_name(node["relation"]))
+        if not isinstance(table, PgTable):
+            raise NoSaferFormError
+        self._table, self._commands = table, bodies(node["cmds"])
+        self._hazards: dict[int, list[Hazard]] = defaultdict(list)
+        for hazard in hazards:
+            self._hazards[hazard.action].append(hazard)
+        self._actions: dict[int, str] = {number: writer.action_text(number) for number in range(len(self._commands))}
+        self._before: list[SaferStep] = []
+        self._after: list[SaferStep] = []
+        self._notes: list[str] = []
+        self._techniques: list[Technique] = []
+
+    def remedy(self) -> Remedy:
+        self._change_types()
+        for number, hazards in sorted(self._hazards.items(), key=lambda each: pass_of(self._commands[each[0]])):
+            self._apply(number, self._cure(hazards))
+        steps = (*self._before, *self._what_remains(), *self._after)
+        technique = self._techniques[0] if len(self._commands) == len(self._techniques) == 1 else Technique.OTHER
+        return Remedy(steps, technique, plan_only=bool(self._notes), note=" ".join(dict.fromkeys(self._notes)))
+
+    def _change_types(self) -> None:
+        writer, swapped = self._writer, []
+        for number in [number for number, found in self._hazards.items() if found[0].cause in _RETYPING]:
+            hazard, definition = self._hazards.pop(number)[0], self._commands[number]["def"]["ColumnDef"]
+            if cure := retyping.in_place(writer, self._table, hazard, definition):
+                self._apply(number, cure)
+            else:
+                swapped.append((hazard, definition))
+                del self._actions[number]
+        if not swapped:
+            return
+        kept = self._keep_restated_keys()
+        drops = [self._actions.pop(number) for number in list(self._actions) if pass_of(self._commands[number]) == 0]
+        prepared, self._before = self._before, []
+        for hazard, definition in swapped:
+            steps, notes = retyping.Swap(writer, self._table, hazard, definition, kept).steps(drops)
+            self._before += steps
+            self._notes += notes
+            drops = []
+        self._before += prepared
+
+    def _keep_restated_keys(self) -> list[PgIndex]:
+        """Some generators drop a key and add it again round a change of type. The swap carries it over instead."""
+        kept = []
+        old = {each.name: each.old for each in self._writer.step.operations if isinstance(each, DropConstraint)}
+        for number, (hazard, *_) in list(self._hazards.items()):
+            key = hazard.subject.constraint if hazard.cause is Cause.KEY else None
+            if key and (dropped := old.get(key.name)) and (dropped.kind, dropped.columns) == (key.kind, key.columns):
+                kept.append(hazard.subject.built.index)
+                del self._hazards[number], self._actions[number]
+                for other, command in enumerate(self._commands):
+                    if (command["subtype"], command.get("name")) == ("AT_DropConstraint", key.name):
+                        self._actions.pop(other, None)
+        return kept
+
+    def _cure(self, hazards: list[Hazard]) -> Cure:
+        writer, table, hazard = self._writer, self._table, hazards[0]
+        command, action = self._commands[hazard.action], self._actions[hazard.action]
+        if command["subtype"] == "AT_AddColumn":
+            return columns.add_column(writer, table, hazards, command["def"]["ColumnDef"])
+        if hazard.cause in (Cause.CHECK, Cause.FOREIGN_KEY):
+            return constraints.not_valid(writer, table, hazard, action)
+        if hazard.cause is Cause.NOT_NULL:
+            return constraints.not_null(writer, table, hazard, action, command["subtype"])
+        if hazard.cause is Cause.KEY:
+            return constraints.using_index(writer, table, hazard.subject, action)
+        raise NoSaferFormError
+
+    def _apply(self, number: int, cure: Cure) -> None:
+        self._notes += cure.notes
+        self._techniques.append(cure.technique)
+        changed = {
+            command["def"]["ColumnDef"].get("colname") or command["name"]
+            for command in self._commands
+            if command["subtype"] in ("AT_AddColumn", "AT_AlterColumnType")
+        }
+        if changed.intersection(cure.needs):
+            own = [self._writer.alter(self._table, "{action}", action=cure.action)] if cure.action else []
+            cure = Cure(None, after=(*cure.before, *own, *cure.after))
+        self._before += cure.before
+        self._after += cure.after
+        if cure.action:
+            self._actions[number] = cure.action
+        else:
+            del self._actions[number]
+
+    def _what_remains(self) -> list[SaferStep]:
+        """The author's statement, with its layout and comments between the actions that stay."""
+        sql, spans = self._writer.original, self._writer.action_spans
+        pieces = []
+        for position, (number, action) in enumerate(self._actions.items()):
+            pieces += [sql[spans[number - 1][1] : spans[number][0]] if position else sql[: spans[0][0]], action]
+        return [SaferStep("".join(pieces), is_original=True)] if pieces else []

@@ -1,0 +1,82 @@
+"""What the PostgreSQL rules share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+
+from checks.core.impact import Blocks
+from checks.core.remedy import Remedy
+from checks.core.report import Category, Severity
+from checks.core.target import POSTGRES_ONLY
+from checks.core.text import code, counted
+from checks.postgres.locks import Lock
+from checks.postgres.model import PgTable
+from checks.postgres.step import Cause, Hazard, PostgresStep
+from checks.rules.definition import Context, Example, Problem, Rule
+
+ORDERS = "CREATE TABLE orders (id bigint PRIMARY KEY, user_id bigint, total int, note varchar(40));"
+USERS = "CREATE TABLE users (id bigint PRIMARY KEY, email text);"
+NO_SAFE_FORM = "There is no form of this that lets writes through: run it when the table can be out of use."
+
+Wording = Callable[[Hazard, PostgresStep, Context], tuple[str, str]]
+
+
+def named(table: PgTable) -> str:
+    if table.is_described:
+        phrase, _, name = table.name.partition(": ")
+        return f"{phrase} {code(name)}" if name else phrase
+    return code(table.label)
+
+
+def blocks(table: PgTable, lock: Lock) -> str:
+    """The start of a headline."""
+    return f"Blocks {'reads and writes on' if lock.blocks is Blocks.EVERYTHING else 'writes to'} {named(table)}"
+
+
+def lock_of(hazard: Hazard, step: PostgresStep) -> Lock:
+    return step.locks.get(hazard.table, Lock.ACCESS_EXCLUSIVE)
+
+
+def with_article(lock: Lock) -> str:
+    return f"{'an' if str(lock)[0] in 'AE' else 'a'} {lock} lock"
+
+
+def remedy_for(step: PostgresStep, context: Context) -> Remedy | None:
+    from checks.postgres.safer.remedies import cure_hazards
+
+    return cure_hazards(step, context.schema, context.target)
+
+
+def hazard_rule(
+    name: str,
+    cause: Cause,
+    *,
+    summary: str,
+    why: str,
+    example: Example,
+    severity: Severity = Severity.ERROR,
+    squawk: tuple[str, ...] = (),
+) -> Callable[[Wording], Rule]:
+    """Turn a function that gives how long a hazard lasts, and the detail, into a rule."""
+
+    def define(wording: Wording) -> Rule:
+        def check(step: PostgresStep, context: Context) -> Iterable[Problem]:
+            return _problems(wording, cause, step, context) if step.hazards and not step.failure else ()
+
+        return Rule(
+            name, Category.BLOCKING, severity, summary, why, example, POSTGRES_ONLY, squawk=squawk, check_step=check
+        )
+
+    return define
+
+
+def _problems(wording: Wording, cause: Cause, step: PostgresStep, context: Context) -> Iterator[Problem]:
+    """One for the statement, however many of its actions have this cause: they share a lock and a remedy."""
+    if not (hazards := [hazard for hazard in step.hazards if hazard.cause is cause]):
+        return
+    duration, detail = wording(hazards[0], step, context)
+    if len(hazards) > 1:
+        detail += f" The same goes for {counted(len(hazards) - 1, 'more part')} of this statement."
+    tables = dict.fromkeys(table for hazard in hazards for table in hazard.tables if not table.is_described)
+    headline = f"{blocks(hazards[0].table, lock_of(hazards[0], step))} {duration}."
+    yield Problem(headline, detail, remedy_for(step, context), tables=list(tables))

@@ -1,0 +1,166 @@
+"""How long locks are waited for, and how long they are held."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from checks.core.impact import Work
+from checks.core.operations import RunQuery
+from checks.core.remedy import Isolation, Remedy, SaferStep, Technique
+from checks.core.report import Category, Severity
+from checks.core.statement import Statement
+from checks.core.target import POSTGRES_ONLY
+from checks.core.text import code, counted
+from checks.postgres.model import PgTable
+from checks.postgres.run import place
+from checks.postgres.session import HeldLock
+from checks.postgres.step import Cause, PostgresStep
+from checks.rules.definition import Context, Example, Problem, file_rule, statement_rule
+from checks.rules.postgres.base import ORDERS, blocks, named, with_article
+
+_ADD = "ALTER TABLE orders ADD COLUMN cents bigint;"
+_FILL = "UPDATE orders SET cents = total * 100;"
+_CURED_BY_CONCURRENTLY = (Cause.CREATE_INDEX, Cause.DROP_INDEX, Cause.REINDEX)
+
+
+def _busy_tables(step: PostgresStep, least: Work = Work.SCAN) -> list[PgTable]:
+    tables = [effect.table for effect in step.effects if effect.work >= least]
+    return [table for table in tables if isinstance(table, PgTable) and table.in_use]
+
+
+def _lock_during_work(step: PostgresStep) -> HeldLock | None:
+    """Where no hazard of the statement's own already accounts for the work."""
+    if step.failure or any(hazard.work.grows for hazard in step.hazards) or not _busy_tables(step):
+        return None
+    return step.held or next((HeldLock(*pair, step.statement) for pair in step.strong_locks.items()), None)
+
+
+@file_rule(
+    "lock-held-during-work",
+    category=Category.BLOCKING,
+    severity=Severity.ERROR,
+    summary="A lock from an earlier statement is still held while a whole table is read or written.",
+    why="Locks last until commit. An instant `ALTER TABLE` followed in the same transaction by a backfill or a "
+    "`VALIDATE CONSTRAINT` keeps the table locked for all of that work, even when the work is on another table.",
+    example=Example(history=ORDERS, bad=f"{_ADD}\n{_FILL}", good=f"BEGIN;\n{_ADD}\nCOMMIT;\n{_FILL}"),
+    dialects=POSTGRES_ONLY,
+    squawk=("constraint-missing-not-valid",),
+)
+def lock_held_during_work(steps: Sequence[PostgresStep], context: Context) -> Iterator[Problem]:
+    """Once for each lock: committing before the first such statement frees the rest."""
+    groups: dict[Statement, tuple[HeldLock, list[PostgresStep]]] = {}
+    for step in steps:
+        if held := _lock_during_work(step):
+            groups.setdefault(held.statement, (held, []))[1].append(step)
+    for held, (step, *later) in groups.values():
+        tables = _busy_tables(step)
+        verb = "changes" if _busy_tables(step, Work.ALL_ROWS) else "reads"
+        headline = f"{blocks(held.table, held.lock)} while this {verb} the rows of {named(tables[0])}."
+        lock = with_article(held.lock)
+        if held.statement is step.statement:
+            detail = f"Another part of this statement takes {lock}. Run the two parts in separate transactions."
+            yield Problem(headline, detail, _separate_validation(step), tables=tables, step=step)
+            continue
+        also = f", through {counted(len(later), 'more such statement')} below" if later else ""
+        is_asked_for = held.statement.sql[:4].lower() == "lock"
+        yield Problem(
+            headline,
+            f"The statement {place(held.statement, step.statement)} takes {lock}, which is held until commit{also}. "
+            "Commit before this one, or move it to a later migration.",
+            Remedy(
+                (SaferStep(step.statement.sql, Isolation.FRESH, is_original=True),),
+                plan_only=is_asked_for,
+                note="It then runs without the lock, so other sessions can write meanwhile." if is_asked_for else "",
+            ),
+            tables=tables,
+            step=step,
+        )
+
+
+def _separate_validation(step: PostgresStep) -> Remedy | None:
+    from checks.postgres.safer.alter_table import validation_apart
+
+    return validation_apart(step)
+
+
+@statement_rule(
+    "unbatched-write",
+    category=Category.BLOCKING,
+    severity=Severity.WARNING,
+    summary="One UPDATE or DELETE can reach every row of a live table.",
+    why="Each row that it changes stays locked until commit, so other writers of those rows wait for the whole "
+    "statement. It also sends replicas one burst of WAL. A condition that an index narrows to a few rows passes.",
+    example=Example(
+        history=ORDERS,
+        bad="UPDATE orders SET total = 0 WHERE total IS NULL;",
+        good="UPDATE orders SET total = 0 WHERE id BETWEEN 1 AND 5000 AND total IS NULL;",
+    ),
+    dialects=POSTGRES_ONLY,
+    on=(RunQuery,),
+)
+def unbatched_write(step: PostgresStep, context: Context) -> Iterator[Problem]:
+    if step.failure or step.held or step.is_batch or not (tables := _busy_tables(step, Work.ALL_ROWS)):
+        return
+    from checks.postgres.safer.remedies import in_batches
+
+    written = next((each.table for each in step.operations if isinstance(each, RunQuery) and each.table), tables[0])
+    yield Problem(
+        f"Locks each row of {code(written.label)} that it changes until all are done.",
+        "No index limits it to a few rows. Unless the table is small, work through it in batches that commit one by one.",
+        in_batches(step, written, context.schema, context.target) if isinstance(written, PgTable) else None,
+        tables=tables,
+    )
+
+
+@statement_rule(
+    "explicit-table-lock",
+    category=Category.BLOCKING,
+    severity=Severity.WARNING,
+    summary="`LOCK TABLE` stops writers until the transaction ends.",
+    why="Every statement takes the lock that it needs. One that is asked for by hand is held for longer, and with no "
+    "mode it is ACCESS EXCLUSIVE, which stops reads too.",
+    example=Example(history=ORDERS, bad=f"LOCK TABLE orders;\n{_ADD}", good=_ADD),
+    dialects=POSTGRES_ONLY,
+)
+def explicit_table_lock(step: PostgresStep, context: Context) -> Iterator[Problem]:
+    if step.kind == "LockStmt" and not step.failure and (locks := step.strong_locks):
+        table, lock = next(iter(locks.items()))
+        detail = f"It takes {with_article(lock)}. Leave it out if you can, or keep the rest of the transaction brief."
+        yield Problem(f"{blocks(table, lock)} until the transaction commits.", detail)
+
+
+@file_rule(
+    "missing-lock-timeout",
+    category=Category.GUARD,
+    severity=Severity.WARNING,
+    summary="A lock that stops writers is asked for with no `lock_timeout`.",
+    why="Even an instant change waits for each open transaction on its table, and every later query waits behind it. "
+    "A timeout turns that outage into a failed deploy that can be tried again. If the runner's connection sets one, "
+    "switch this rule off.",
+    example=Example(history=ORDERS, bad=_ADD, good=f"SET LOCAL lock_timeout = '5s';\n{_ADD}"),
+    dialects=POSTGRES_ONLY,
+    squawk=("require-lock-timeout", "require-statement-timeout"),
+)
+def missing_lock_timeout(steps: Sequence[PostgresStep], context: Context) -> Iterator[Problem]:
+    if not (waiting := [step for step in steps if _may_queue(step)]):
+        return
+    step = waiting[0]
+    table, lock = max(step.strong_locks.items(), key=lambda pair: pair[1])
+    is_local = step.in_transaction and all(
+        each.transaction_number == step.transaction_number and not each.hazards for each in waiting
+    )
+    keywords = "SET LOCAL" if is_local else "SET"
+    setting = f"{keywords.lower() if step.statement.outermost.sql[:1].islower() else keywords} lock_timeout = '5s'"
+    yield Problem(
+        f"One slow query on {named(table)} would stall {'every query on' if lock.name == 'ACCESS_EXCLUSIVE' else 'every write to'} it.",
+        f"This waits for {with_article(lock)} with no time limit, and later statements queue behind it. "
+        "Set `lock_timeout`, and run the migration again if it times out.",
+        Remedy((SaferStep(setting),), Technique.PREPEND),
+        step=step,
+    )
+
+
+def _may_queue(step: PostgresStep) -> bool:
+    if step.has_lock_timeout or step.failure or step.node.get("nowait") or not step.strong_locks:
+        return False
+    return not any(each.cause in _CURED_BY_CONCURRENTLY and not each.table.partitioning for each in step.hazards)
