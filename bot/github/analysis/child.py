@@ -1,13 +1,14 @@
 """The child process: `python -m bot.github.analysis.child DESCRIPTOR SECONDS MEMORY_MIB`.
 
 It sends its parent (kind, value) pairs: "ready" once, then for each Request any number of "listing", "blobs" and
-"log", and at last "done" or "failed".
+"log", and at last "done". It reports a failure by its exit status, which takes no memory to send.
 """
 
 from __future__ import annotations
 
 import logging
 import math
+import os
 import resource
 import signal
 import sys
@@ -17,7 +18,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from bot.github.analysis.judging import judge
-from bot.github.analysis.protocol import Entry, Listing, Request, Result
+from bot.github.analysis.protocol import EXIT_FAULT, EXIT_OUT_OF_MEMORY, Entry, Listing, Request, Result
 
 _logger = logging.getLogger(__spec__.name)
 
@@ -59,16 +60,16 @@ def main(descriptor: int, seconds: float, memory_mib: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (memory_mib << 20, memory_mib << 20))
     parent = _Parent(Connection(descriptor), seconds)
     logging.getLogger().addHandler(parent)
+    logging.captureWarnings(True)
     request = parent.ask("ready", None)
     try:
         while True:
             request = parent.ask("done", _result(parent, request))
     except MemoryError:
-        cause = f"the analysis needed more than {memory_mib:,} MiB of memory"
-    except Exception as error:
+        os._exit(EXIT_OUT_OF_MEMORY)
+    except Exception:
         _logger.exception("the analysis failed")
-        cause = f"the analysis met a fault in migration-review ({type(error).__name__})"
-    parent.ask("failed", cause)
+        sys.exit(EXIT_FAULT)
 
 
 def _result(parent: _Parent, request: Request) -> Result:

@@ -12,7 +12,7 @@ from multiprocessing import Pipe
 from queue import Empty, LifoQueue
 from typing import Any
 
-from bot.github.analysis.protocol import AnalysisError, Objects, Request, Result
+from bot.github.analysis.protocol import EXIT_FAULT, EXIT_OUT_OF_MEMORY, AnalysisError, Objects, Request, Result
 from bot.github.errors import RetryLaterError
 
 START_SECONDS = 60
@@ -32,7 +32,10 @@ class Pool:
 
     def analyse(self, objects: Objects, request: Request) -> Result:
         """Raises AnalysisError. What `objects` raises comes through here, and never reaches the checks."""
-        child = self._take_idle() or _Child(self._seconds, self._memory_mib)
+        try:
+            child = self._take_idle() or _Child(self._seconds, self._memory_mib)
+        except OSError as error:
+            raise RetryLaterError(None, f"the analysis could not be started ({error.strerror})") from error
         try:
             result = child.analyse(objects, request)
         except BaseException:
@@ -59,7 +62,7 @@ class Pool:
 
 class _Child:
     def __init__(self, seconds: float, memory_mib: int) -> None:
-        self._seconds = seconds
+        self._seconds, self._memory_mib = seconds, memory_mib
         self._is_ready = False
         self.worked_seconds = 0.0
         self._connection, theirs = Pipe()
@@ -99,8 +102,6 @@ class _Child:
                     self._connection.send(objects.blobs(entries))
                 case "log", (name, level, message):
                     logging.getLogger(name).log(level, "%s", message)
-                case "failed", cause:
-                    raise AnalysisError(cause)
                 case "done", Result() as result:
                     return result
 
@@ -117,4 +118,8 @@ class _Child:
         status = self.process.wait(START_SECONDS)
         if -status in _SIGNALS_FROM_OUTSIDE:
             return RetryLaterError(None, "the analysis was stopped from outside")
+        if status == EXIT_OUT_OF_MEMORY:
+            return AnalysisError(f"the analysis needed more than {self._memory_mib:,} MiB of memory")
+        if status == EXIT_FAULT:
+            return AnalysisError("the analysis met a fault in migration-review, which is in the App's log")
         return AnalysisError(f"the analysis crashed, or ran out of memory (exit status {status})")

@@ -10,6 +10,7 @@ from checks.core.report import Report
 SMALL_BLOB_BYTES = 512_000  # GraphQL cuts the text of larger ones, so they cannot be read in batches
 
 FILE, FOLDER, SYMLINK, SUBMODULE = "100644", "040000", "120000", "160000"
+EXIT_FAULT, EXIT_OUT_OF_MEMORY = 3, 4
 
 
 class AnalysisError(Exception):

@@ -1,0 +1,7 @@
+CREATE TABLE invoices (
+    id BIGINT NOT NULL AUTO_INCREMENT PRIMARY KEY,
+    account_id BIGINT NOT NULL,
+    status VARCHAR(20) NOT NULL DEFAULT 'draft',
+    amount DECIMAL(12, 2) NOT NULL,
+    issued_on DATE NOT NULL
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4;

@@ -1,0 +1,64 @@
+"""Whose config counts."""
+
+import pytest
+
+from tests.support.pulls import CONFIG, MIGRATION, SAFE, SETTINGS, UNSAFE, conclusion, places, summary
+
+LENIENT = [
+    f'fail-on = "never"\n{SETTINGS}',
+    f'exclude = ["migrations/*"]\n{SETTINGS}',
+    f'{SETTINGS}index-not-concurrent = "off"',
+]
+INVALID = 'dialect = "oracle"\n'
+
+
+@pytest.mark.parametrize("config", LENIENT)
+def test_a_pull_request_cannot_switch_off_its_own_check(bot, repository, config):
+    pull = bot.review(repository, {CONFIG: config, MIGRATION: UNSAFE})
+    assert conclusion(pull) == "failure"
+    repository.commit({CONFIG: config})
+    bot.handle()
+    assert conclusion(pull) == "success"
+
+
+def test_a_folder_named_in_the_base_config_is_reviewed(bot, repository):
+    assert conclusion(bot.review(repository, {"reports/a.sql": UNSAFE})) == "success"
+    repository.commit({CONFIG: f'{SETTINGS}[[migrations]]\npath = "reports"'})
+    assert conclusion(bot.review(repository, {"reports/a.sql": UNSAFE})) == "failure"
+
+
+def test_an_invalid_config_fails_with_file_key_and_cause(bot, repository):
+    repository.commit({CONFIG: INVALID})
+    pull = bot.review(repository, {MIGRATION: SAFE})
+    assert conclusion(pull) == "failure"
+    assert f"`dialect` in `{CONFIG}` is invalid" in summary(pull)
+    assert "oracle" in summary(pull)
+
+
+def test_an_invalid_config_does_not_hold_up_what_cannot_be_a_migration(bot, repository):
+    repository.commit({CONFIG: INVALID})
+    assert conclusion(bot.review(repository, {"README.md": "New"})) == "success"
+
+
+@pytest.mark.parametrize(("config", "expected"), [(SETTINGS, "success"), (None, "success"), ("dialect = 2", "failure")])
+def test_the_pull_request_that_repairs_the_config_can_pass(bot, repository, config, expected):
+    repository.commit({CONFIG: INVALID})
+    assert conclusion(bot.review(repository, {CONFIG: config})) == expected
+
+
+@pytest.mark.parametrize("config", LENIENT)
+def test_a_repair_cannot_excuse_a_migration(bot, repository, config):
+    repository.commit({CONFIG: INVALID})
+    assert conclusion(bot.review(repository, {CONFIG: config, MIGRATION: UNSAFE})) == "failure"
+
+
+def test_the_pull_request_that_breaks_the_config_fails(bot, repository):
+    pull = bot.review(repository, {CONFIG: INVALID})
+    assert (conclusion(pull), places(pull)) == ("failure", [(CONFIG, 1)])
+
+
+def test_so_does_one_that_removes_a_file_that_the_config_names(bot, repository):
+    repository.commit({CONFIG: f'baseline = "db/dump.txt"\n{SETTINGS}', "db/dump.txt": ""})
+    pull = bot.review(repository, {"db/dump.txt": None})
+    assert conclusion(pull) == "failure"
+    assert "`baseline`" in summary(pull)

@@ -1,0 +1,33 @@
+"""What a review costs in API calls."""
+
+from tests.support.pulls import MIGRATION, PROJECT, UNSAFE, conclusion, places
+
+LAST = "migrations/2000_change.sql"
+
+
+def test_a_pull_request_without_migrations_costs_six_calls_with_its_token(new_bot):
+    bot = new_bot()
+    repository = bot.github.create_repository(files={**PROJECT, "pyproject.toml": "[project]"})
+    files = {f"app/module_{number}.py": "" for number in range(250)}
+    assert conclusion(bot.review(repository, {**files, "pyproject.toml": "[project]\nname = 'shop'"})) == "success"
+    assert len(bot.github.calls) <= 6
+
+
+def test_a_long_history_costs_25_calls_cold_and_12_warm(bot, github):
+    history = {f"migrations/{number}_t.sql": f"CREATE TABLE t{number} (id int);" for number in range(1000, 1999)}
+    repository = github.create_repository(files={**PROJECT, **history})
+    pull = bot.review(repository, {LAST: UNSAFE})
+    assert places(pull) == [(LAST, 1)]
+    assert len(github.calls) <= 25
+
+    pull = repository.open_pull({LAST: f"\n{UNSAFE}"})
+    repository.commit({"README.md": "The base has moved on"})
+    bot.handle()
+    assert places(pull) == [(LAST, 2)]
+    assert len(github.calls) <= 12
+
+
+def test_the_cache_is_not_shared_between_repositories(bot, github):
+    for name in ("acme/one", "other/two"):
+        bot.review(github.create_repository(name, PROJECT), {MIGRATION: UNSAFE})
+        assert "POST /graphql" in github.calls
