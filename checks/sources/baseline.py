@@ -7,7 +7,8 @@ from checks.config.settings import Settings
 from checks.core.decoding import read_text
 from checks.core.tree import Tree, UnreadableFileError
 from checks.sources.migration import Migration
-from checks.sources.sql_migration import SqlMigration
+from checks.sources.runners.catalog import PLAIN
+from checks.sources.sql_migration import SqlMigration, Standing
 
 
 def baseline_migrations(tree: Tree, settings: Settings) -> list[Migration]:
@@ -18,4 +19,6 @@ def baseline_migrations(tree: Tree, settings: Settings) -> list[Migration]:
         read_text(tree, settings.baseline)
     except UnreadableFileError as error:
         raise ConfigError(settings.baseline, f"this baseline cannot be read: {error}") from None
-    return [SqlMigration(tree, settings.baseline, settings._replace(transaction=False), judged=False)]
+    return [
+        SqlMigration(tree, settings.baseline, settings._replace(transaction=False), PLAIN, Standing(is_shadow=True))
+    ]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from checks.config.settings import Config
 from checks.core.target import Target
 from checks.core.tree import Tree, base_name, is_file, join, parent
-from checks.sources.evidence import Evidence, text_or_nothing
+from checks.sources.evidence import Evidence, Matches, text_or_nothing
 from checks.sources.layout import Location, locate
 from checks.sources.migration import Change, History
 from checks.sources.recognition import Verdict, is_in_migration_folder, is_support_file, judge_path
@@ -33,6 +33,7 @@ def could_be_migration(path: str, config: Config) -> bool:
 
 
 def find_histories(change: Change, config: Config) -> list[History]:
+    change = change._replace(paths=dict.fromkeys(change.paths), removed=dict.fromkeys(change.removed))
     scripts: list[History] = []
     if any(map(_is_python, (*change.paths, *change.removed))):
         from checks.sources.alembic.discovery import find_alembic_histories
@@ -44,7 +45,11 @@ def find_histories(change: Change, config: Config) -> list[History]:
     changed = finder.migrations_among([path for path in change.paths if path not in claimed], change.tree)
     before = change.merge_base or change.base
     removed = finder.migrations_among(change.removed, before) if before else []
-    folders = [SqlFolder(each, change, config, finder.declared) for each in finder.by_folder(changed, removed)]
+    matches: Matches = {}
+    folders = [
+        SqlFolder(each, Evidence(change.tree, each.folder, matches), change, config, finder.declared)
+        for each in finder.by_folder(changed, removed)
+    ]
     change.tree.prefetch([path for folder in folders for path in folder.paths()])
     sql = [history for folder in folders for history in folder.histories()]
     return [*sql, *scripts, *_unreviewed([file for file in changed if not file.is_sql], config)]
@@ -118,6 +123,8 @@ class _Finder:
         return folders.values()
 
     def _has_siblings(self, file: Location) -> bool:
+        if file.flyway_prefix == "B":  # it builds a new database, in place of the versions up to its own
+            return False
         if file.is_ordered or file.folder in self._change.folders:
             return True
         if file.path == STANDARD_INPUT or is_support_file(file):

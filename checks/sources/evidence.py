@@ -21,6 +21,8 @@ _DECLARATIONS = ("migration_lock.toml", "meta/_journal.json")
 _MOST_OF_A_KIND = 24
 _MOST_CHARACTERS = 1 << 18
 
+Matches = dict[tuple[str, str], list[str]]  # paths, by folder and pattern
+
 
 def text_or_nothing(tree: Tree, path: str) -> str:
     try:
@@ -32,8 +34,10 @@ def text_or_nothing(tree: Tree, path: str) -> str:
 class Evidence:
     """Each list of paths has the nearest first. Finding them reads no file."""
 
-    def __init__(self, tree: Tree, folder: str) -> None:
+    def __init__(self, tree: Tree, folder: str, matches: Matches | None = None) -> None:
+        """Histories of one tree share `matches`, so that the folders above them are searched once."""
         self.tree, self.folder = tree, folder
+        self._matches = {} if matches is None else matches
         self.upward = [folder, *ancestors(folder)]
 
     def text(self, path: str) -> str:
@@ -51,15 +55,15 @@ class Evidence:
     @cached_property
     def runner_configs(self) -> list[str]:
         supabase = [join(folder, "config.toml") for folder in self.upward if folder.endswith("supabase")]
-        return [*self._existing(supabase), *self._matching(self.upward, _RUNNER_CONFIG)][:_MOST_OF_A_KIND]
+        return [*self._existing(supabase), *self.matching(self.upward, _RUNNER_CONFIG)][:_MOST_OF_A_KIND]
 
     @cached_property
     def image_files(self) -> list[list[str]]:
         """Compose files, a list for each folder upward, and then the CI files."""
         groups = [
-            self._matching([each, *(join(each, name) for name in _COMPOSE_FOLDERS)], _COMPOSE) for each in self.upward
+            self.matching([each, *(join(each, name) for name in _COMPOSE_FOLDERS)], _COMPOSE) for each in self.upward
         ]
-        workflows = self._matching([join(each, ".github/workflows") for each in self.upward], r".*\.ya?ml")
+        workflows = self.matching([join(each, ".github/workflows") for each in self.upward], r".*\.ya?ml")
         likeliest = sorted(
             workflows, key=lambda path: not re.search("test|ci|migrat|db|sql|build", path.rpartition("/")[2])
         )
@@ -74,6 +78,12 @@ class Evidence:
     def _existing(self, paths: Iterable[str]) -> list[str]:
         return [path for path in paths if is_file(self.tree, path)]
 
-    def _matching(self, folders: Iterable[str], pattern: str) -> list[str]:
-        matches = re.compile(pattern).fullmatch
-        return [join(each, name) for each in folders for name in sorted(filter(matches, self.tree.entries(each)))]
+    def matching(self, folders: Iterable[str], pattern: str) -> list[str]:
+        """The files directly in the folders whose names match."""
+        found = []
+        for folder in folders:
+            if (folder, pattern) not in self._matches:
+                names = filter(re.compile(pattern).fullmatch, self.tree.entries(folder))
+                self._matches[folder, pattern] = [join(folder, name) for name in sorted(names)]
+            found += self._matches[folder, pattern]
+        return found

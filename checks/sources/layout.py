@@ -14,18 +14,17 @@ def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_SQL_ENDING = re.compile(r"(?i)\.(?:sql|ddl|psql|(pgsql|mysql))(?:\.(\w+))?$")
+_SQL_ENDING = re.compile(r"(?i)\.(?:sql|ddl|psql|pgsql|mysql)(?:\.(\w+))?$")
 _TEMPLATE_ENDINGS = ("tmpl", "tpl", "j2", "jinja", "jinja2", "template")
 _VERSION = re.compile(r"[vV]?(\d{1,40}(?:[._-]\d{1,40}){0,9})")
 # `upgrade-7.sql` and `shop_0007.sql`, but not `add_2fa.sql` or `dump_2024.sql`.
-_VERSION_PREFIX = re.compile(
+_VERSION_PREFIX = (
     r"(?i)(?:migrat(?:e|ion)|up(?:date|grade)|patch|change(?:set|log)?)[._-]?(?=v?\d)"
     r"|(?!dump|backup|seed|snapshot|test|rollback|undo)[a-z][a-z._-]{0,40}[._-](?=v?\d(?:\d\d|\d?\.\d))"
 )
-_FLYWAY_NAME = re.compile(r"([VBU])\d[\d._]*?__|(R)__")
-_DOWN_NAME = re.compile(r"(?i)(?:^|\.)(?:down|downgrade|rollback|revert|undo)$|^\d+\.undo\.|^(?:rollback|undo)[._-]")
-_DOWN_ENDING = r"(?i)[_-](?:down|downgrade|rollback|revert|undo)\.sql$"
-_DOWN_FOLDERS = frozenset({"down", "downs", "downgrade", "downgrades", "rollback", "rollbacks", "revert", "undo"})
+_FLYWAY_NAME = re.compile(r"[VBU]\d[\d._]*?__|R__")
+_DOWN_WORDS = word_set("down downs downgrade downgrades rollback rollbacks revert undo")
+_DOWN_ENDINGS = tuple(mark + word for word in _DOWN_WORDS for mark in "_-")
 _ONE_PER_FOLDER = ("migration", "up", "down")
 _MIGRATION_WORDS = ("migrat", "changelog", "changeset", "evolutions", "flyway", "liquibase", "drizzle")
 _DATABASE_WORDS = word_set(
@@ -47,24 +46,14 @@ class Location(NamedTuple):
     is_sql: bool = True
     is_down: bool = False
     engine: str | None = None  # where one folder holds files for several
-
-    @property
-    def flyway_prefix(self) -> str:
-        return _flyway_prefix(base_name(self.path))
-
-    @property
-    def sounds_like_down(self) -> bool:
-        """`7_down.sql` undoes a file of the same version if there is one. Otherwise it is like `7_lock_down.sql`."""
-        return not self.flyway_prefix and bool(re.search(_DOWN_ENDING, self.label))
+    flyway_prefix: str = ""
+    has_own_folder: bool = False
+    sounds_like_down: bool = False  # `7_down.sql` undoes a file of the same version, if there is one
 
     @property
     def is_ordered(self) -> bool:
         """Whether its name gives it a place among the others."""
         return bool(self.version or self.flyway_prefix or self.has_own_folder)
-
-    @property
-    def has_own_folder(self) -> bool:
-        return "/" in self.label and base_name(self.label).lower().removesuffix(".sql") in _ONE_PER_FOLDER
 
 
 def words(name: str) -> list[str]:
@@ -86,45 +75,52 @@ def is_versioned(name: str) -> bool:
 
 def locate(path: str, declared: Collection[str] = ()) -> Location:
     """`declared` are folders known to hold migrations, whatever their names."""
-    folder, name = parent(path), base_name(path)
+    folder, _, name = path.rpartition("/")
     stem, is_sql, engine = _split_name(name)
-    prefix = _flyway_prefix(name)
+    flyway = _FLYWAY_NAME.match(name)
+    prefix, stem = flyway[0][0] if flyway else "", stem.lower()
     root = _history_folder(folder, stem, bool(prefix), declared)
     label = path[len(root) :].lstrip("/")
     version = "" if prefix == "R" else _version(name[1:] if prefix else label)
-    is_down = prefix == "U" or (not prefix and bool(_DOWN_NAME.search(stem)) and not stem.lower().endswith(".up"))
-    is_down = is_down or bool(not version and re.search(_DOWN_ENDING, name))
-    is_down = is_down or not _DOWN_FOLDERS.isdisjoint(folder.lower().split("/")[-1 - label.count("/") :])
-    return Location(path, root, label, version, is_sql, is_down, engine)
+    has_own_folder = is_sql and root != folder and stem in _ONE_PER_FOLDER
+    sounds_like_down = not prefix and stem.endswith(_DOWN_ENDINGS)
+    is_down = (
+        prefix == "U"
+        or (not prefix and _is_down_name(stem))
+        or (sounds_like_down and not version)
+        or not _DOWN_WORDS.isdisjoint(folder.lower().split("/")[-1 - label.count("/") :])
+    )
+    return Location(path, root, label, version, is_sql, is_down, engine, prefix, has_own_folder, sounds_like_down)
+
+
+def _is_down_name(stem: str) -> bool:
+    """Such as `down`, `1_a.down`, `1.undo.a` and `rollback_a`."""
+    parts = stem.split(".")
+    return parts[-1] in _DOWN_WORDS or parts[1:2] == ["undo"] or stem.startswith(("rollback_", "undo_"))
 
 
 def _version(label: str) -> str:
-    found = _VERSION.match(label) or ((lead := _VERSION_PREFIX.match(label)) and _VERSION.match(label, lead.end()))
+    found = _VERSION.match(label) or ((lead := re.match(_VERSION_PREFIX, label)) and _VERSION.match(label, lead.end()))
     return found[1] if found else ""
-
-
-def _flyway_prefix(name: str) -> str:
-    found = _FLYWAY_NAME.match(name)
-    return found[1] or found[2] if found else ""
 
 
 def _split_name(name: str) -> tuple[str, bool, str | None]:
     """The stem, whether it is SQL, and the server in a name like `1_a.mysql.up.sql` or `01a.sql.postgres`."""
     ending = _SQL_ENDING.search(name)
-    if ending is None or (ending[2] and ending[2].lower() not in _TEMPLATE_ENDINGS and not engine_named(ending[2])):
+    if ending is None or (ending[1] and ending[1].lower() not in _TEMPLATE_ENDINGS and not engine_named(ending[1])):
         return name.rpartition(".")[0] or name, False, None
     stem = name[: ending.start()]
-    tags = [*stem.split(".")[1:], ending[2] or ""]
+    tags = [*stem.split(".")[1:], ending[1] or ""]
     return stem, True, next(filter(None, map(engine_named, tags)), None)
 
 
 def _history_folder(folder: str, stem: str, is_flyway: bool, declared: Collection[str]) -> str:
     """Folders named for a version, or for one migration, are part of the history above them."""
-    name = base_name(folder)
-    if folder and stem.lower() in _ONE_PER_FOLDER:
-        is_in_history = names_migrations(base_name(parent(folder))) and not engine_named(name)
-        if is_versioned(name) or is_in_history or parent(folder) in declared:
-            return parent(folder)
+    above, _, name = folder.rpartition("/")
+    if folder and stem in _ONE_PER_FOLDER:
+        is_one = is_versioned(name) or above in declared or names_migrations(base_name(above))
+        if is_one and not engine_named(name):
+            return above
     above = folder
     while is_versioned(base_name(above)) or (is_flyway and base_name(above).lower() in _KINDS):
         above = parent(above)

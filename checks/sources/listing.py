@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from checks.core.tree import Tree, join
-from checks.sources.layout import Location, locate
+from checks.sources.layout import Location, is_versioned, locate
 from checks.sources.recognition import code_language, is_support_file
 
 _PROBES = ("migration.sql", "V1__a.sql")
@@ -23,7 +23,7 @@ def _walk(tree: Tree, root: str, folder: str, declared: Collection[str]) -> Iter
     for name in tree.entries(folder):
         path = join(folder, name.rstrip("/"))
         if name.endswith("/"):
-            if any(locate(join(path, probe), declared).folder == root for probe in _PROBES):
+            if is_versioned(name) or any(locate(join(path, probe), declared).folder == root for probe in _PROBES):
                 yield from _walk(tree, root, path, declared)
             continue
         file = locate(path, declared)

@@ -13,7 +13,6 @@ from checks.rules.definition import Problem
 from checks.sources.evidence import Evidence
 from checks.sources.layout import Location
 from checks.sources.migration import Fault
-from checks.sources.recognition import CHANGELOG_FORMATS, ending
 from checks.sources.runners.catalog import DIESEL, PLAIN, SQL_MIGRATE
 from checks.sources.runners.definition import Order, Runner
 
@@ -56,13 +55,7 @@ def index_files(evidence: Evidence) -> list[str]:
         for path in (join(folder, "meta/_journal.json"), join(parent(folder), "sqitch.plan"))
         if is_file(tree, path)
     ]
-    changelogs = [
-        join(above, name)
-        for above in evidence.upward[:3]
-        for name in tree.entries(above)
-        if "changelog" in name.lower() or "master" in name
-        if ending(name) in CHANGELOG_FORMATS
-    ]
+    changelogs = evidence.matching(evidence.upward[:3], r".*(?:[cC]hange[lL]og|master).*\.(?:xml|ya?ml|json)")
     return listed or sorted(changelogs, key=lambda path: ("master" not in path, path))[:4]
 
 

@@ -10,6 +10,7 @@ from checks.core.engine import Engine
 from checks.core.impact import Step
 from checks.core.statement import Statement
 from checks.core.target import Dialect, Target
+from checks.sources.stand_ins import spell_out
 
 
 class Observer(Protocol):
@@ -66,6 +67,4 @@ class Replay:
 
     def as_written(self, text: str) -> str:
         """Text from an engine or a rule, with the author's placeholders back in it."""
-        for stand_in, placeholder in self.spellings.items():
-            text = text.replace(stand_in, placeholder)
-        return text
+        return spell_out(text, self.spellings)

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from checks.config.settings import Config
-from checks.core.tree import Tree, is_file
+from checks.core.tree import Tree, base_name, is_file, parent
 from checks.sources.baseline import baseline_migrations
-from checks.sources.engines import DIALECTS, runs_on
+from checks.sources.engines import DIALECTS, engine_named, runs_on
 from checks.sources.evidence import Evidence
 from checks.sources.history_faults import edit_faults, lines_before_addition
 from checks.sources.layout import Location
@@ -18,9 +18,9 @@ from checks.sources.ordering import index_files, late_faults, listed_places, reu
 from checks.sources.runners.catalog import LIQUIBASE, PLAIN
 from checks.sources.runners.definition import Runner
 from checks.sources.runners.detection import MANIFESTS, find_runner
-from checks.sources.sql_migration import SqlMigration, sidecar_path
+from checks.sources.sql_migration import SqlMigration, Standing, sidecar_path
 from checks.sources.targets import ServerSearch
-from checks.sources.unreviewed import Gap, other_engine_fault
+from checks.sources.unreviewed import other_engine_fault
 
 _SAMPLES_AT_EACH_END = 4
 _SHIPPED_SAMPLES = 24
@@ -37,10 +37,12 @@ class Touched(NamedTuple):
 
 
 class SqlFolder:
-    def __init__(self, touched: Touched, change: Change, config: Config, declared: Collection[str]) -> None:
+    def __init__(
+        self, touched: Touched, evidence: Evidence, change: Change, config: Config, declared: Collection[str]
+    ) -> None:
         self._folder, self._change = touched.folder, change
         self._settings = config.for_path((touched.changed or touched.removed)[0].path)
-        self._evidence = Evidence(change.tree, touched.folder)
+        self._evidence = evidence
         self._arrived: set[str] = set()
         files = {file.path: file for file in touched.changed}
         if touched.has_siblings:
@@ -106,6 +108,7 @@ class SqlFolder:
         latest = [path for path in paths if path in judged][-_SAMPLES_AT_EACH_END:]
         samples = list(dict.fromkeys([*latest, *paths[-_SAMPLES_AT_EACH_END:], *paths[:_SAMPLES_AT_EACH_END]]))
         shipped = [path for path in paths if self._change.separately or path not in judged] or paths
+        engine = engine or self._engine_beside_ours()
         if engine and settings.dialect and not runs_on(engine, settings.dialect):
             settings = settings._replace(dialect=None, server_version=None)
         runner = find_runner(evidence, sql or removed, samples, settings.runner)
@@ -117,9 +120,16 @@ class SqlFolder:
         places = listed_places(evidence, sql)
         ordered = sorted(files, key=lambda file: (places.get(file.path, _UNLISTED), sort_key(file, runner)))
         migrations = list(self._migrations(ordered, runner, judged, places)) if judged else []
-        return History(
-            folder, runner.name, target, settings, migrations, self._faults(ordered, runner, judged, removed)
-        )
+        faults = self._faults(ordered, runner, judged, removed)
+        return History(folder, runner.name, target, settings, migrations, faults)
+
+    def _engine_beside_ours(self) -> str | None:
+        """A `dialect` for the whole repository is not meant for `sqlite/` when `postgres/` stands next to it."""
+        engine = engine_named(base_name(self._folder))
+        if engine is None or engine in DIALECTS or self._change.named:
+            return None
+        siblings = self._change.tree.entries(parent(self._folder))
+        return engine if any(engine_named(name.rstrip("/")) in DIALECTS for name in siblings) else None
 
     def _faults(
         self, ordered: Sequence[Location], runner: Runner, judged: set[str], removed: Sequence[Location]
@@ -136,11 +146,9 @@ class SqlFolder:
 
     def _may_be_edited(self, file: Location, runner: Runner) -> bool:
         """Flyway runs a repeatable file again when it changes. Liquibase can too, and takes new changesets."""
-        if runner.name == LIQUIBASE.name and self._change.base:
-            return "runonchange:true" in self._evidence.text(file.path).lower() or bool(
-                self._shipped_lines(file, runner)
-            )
-        return file.flyway_prefix == "R" or file.label == "current.sql"
+        if runner.name != LIQUIBASE.name or self._change.base is None:
+            return file.flyway_prefix == "R" or file.label == "current.sql"
+        return self._shipped_lines(file, runner) > 0 or "runonchange:true" in self._evidence.text(file.path).lower()
 
     def _shipped_lines(self, file: Location, runner: Runner) -> int:
         """Of a changelog that the change only adds changesets to."""
@@ -149,47 +157,37 @@ class SqlFolder:
             return 0
         return lines_before_addition(self._change, file.path, runner.up) if is_file(base, file.path) else 0
 
+    def _baseline(self) -> list[Migration]:
+        """A dump that the change regenerates already has the change in it, so the base branch's is used."""
+        change, path = self._change, self._settings.baseline
+        if change.base and path and path in change.paths and is_file(change.base, path):
+            return baseline_migrations(change.base, self._settings)
+        return baseline_migrations(change.tree, self._settings)
+
     def _migrations(
         self, ordered: Sequence[Location], runner: Runner, judged: set[str], listed: Collection[str]
     ) -> Iterator[Migration]:
-        change, settings = self._change, self._settings
-        sidecars = (sidecar_path(file.path, runner) for file in ordered if file.path in judged)
+        change = self._change
+        sidecars = (sidecar_path(path, runner) for path in judged)
         change.tree.prefetch([path for path in sidecars if path and is_file(change.tree, path)])
         if change.base is not None:
             change.base.prefetch(self._arrived)
-        # A dump that the change regenerates already has the change in it.
-        has_old_dump = change.base is not None and is_file(change.base, settings.baseline or "")
-        is_regenerated = has_old_dump and settings.baseline in change.paths
-        yield from baseline_migrations(change.base if change.base and is_regenerated else change.tree, settings)
-        has_order = any(file.version for file in ordered)
-        previous_is_placed = True
-        for file in self._in_running_order(ordered, judged, listed):
-            is_placed = file.is_ordered or file.path in listed
-            if has_order and not is_placed and file.path not in judged:
-                continue
-            if not file.is_sql or not previous_is_placed:
-                yield Gap()
-            previous_is_placed = is_placed or (file.path in judged and not change.separately)
-            if file.is_sql:
-                tree = change.base if change.base and file.path in self._arrived else change.tree
-                is_shadow = file.path in self._changed and file.path not in judged
-                yield SqlMigration(
-                    tree,
-                    file.path,
-                    settings,
-                    runner,
-                    judged=not is_shadow,
+        yield from self._baseline()
+        unplaced = {file.path for file in ordered if not (file.is_ordered or file.path in listed)}
+        strays = unplaced - judged if any(file.version for file in ordered) else set()
+        # What has reached the base branch, or has no fixed place, has run before the change does.
+        early = self._arrived | (unplaced | {file.path for file in ordered if file.flyway_prefix == "R"}) - judged
+        first = next(at for at, file in enumerate(ordered) if file.path in judged)
+        follows_gap = False
+        for file in [*ordered[:first], *sorted(ordered[first:], key=lambda file: file.path not in early)]:
+            if not file.is_sql:
+                follows_gap = True
+            elif file.path not in strays:
+                standing = Standing(
+                    is_shadow=file.path in change.paths and file.path not in judged,
+                    follows_gap=follows_gap,
                     shipped_lines=self._shipped_lines(file, runner),
                 )
-
-    def _in_running_order(
-        self, ordered: Sequence[Location], judged: set[str], listed: Collection[str]
-    ) -> list[Location]:
-        """What has reached the base branch, or has no place in the order, has run before the change does."""
-        first = next(at for at, file in enumerate(ordered) if file.path in judged)
-
-        def has_run(file: Location) -> bool:
-            is_unplaced = not (file.is_ordered or file.path in listed)
-            return file.path in self._arrived or (is_unplaced and file.path not in judged)
-
-        return [*ordered[:first], *sorted(ordered[first:], key=lambda file: not has_run(file))]
+                tree = change.base if change.base and file.path in self._arrived else change.tree
+                yield SqlMigration(tree, file.path, self._settings, runner, standing)
+                follows_gap = file.path in unplaced and (change.separately or file.path not in judged)

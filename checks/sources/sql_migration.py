@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from checks.config.settings import Settings
 from checks.core.decoding import read_text
@@ -23,24 +24,18 @@ def sidecar_path(path: str, runner: Runner) -> str | None:
     return join(parent(path), runner.sidecar.format(base_name(path))) if runner.sidecar else None
 
 
-class SqlMigration:
-    def __init__(
-        self,
-        tree: Tree,
-        path: str,
-        settings: Settings,
-        runner: Runner = PLAIN,
-        *,
-        judged: bool = True,
-        shipped_lines: int = 0,
-    ) -> None:
-        """With `judged` false it is history even when the change touches it, so it goes by another path.
+class Standing(NamedTuple):
+    """How a file stands in its history."""
 
-        Parts that open within the first `shipped_lines` are history too.
-        """
-        self.path = path if judged else f"<{path}>"
-        self._tree, self._file, self._settings, self._runner = tree, path, settings, runner
-        self._shipped_lines = shipped_lines
+    is_shadow: bool = False  # only history here, though the change may touch it, so it goes by another path
+    follows_gap: bool = False  # something that we did not see may have changed the schema before it
+    shipped_lines: int = 0  # the parts that open within these have been deployed
+
+
+class SqlMigration:
+    def __init__(self, tree: Tree, path: str, settings: Settings, runner: Runner, standing: Standing) -> None:
+        self.path = f"<{path}>" if standing.is_shadow else path
+        self._tree, self._file, self._settings, self._runner, self._standing = tree, path, settings, runner, standing
         self._script: Script | None = None
 
     @cached_property
@@ -56,13 +51,15 @@ class SqlMigration:
 
     def play(self, replay: Replay) -> None:
         source, settings = self._content, self._settings
+        if self._standing.follows_gap:
+            replay.engine.lose_track()
         if isinstance(source, UnreadableFileError):
             replay.unread(1, 1, str(source))
             return
         runner = self._runner_of(source.text).with_transaction(settings.transaction)
         script = Script(source.text, runner, replay.target.dialect, settings.placeholders, self._opts_out())
         self._script = script if replay.judged else None
-        script.play(replay, self.path, self._shipped_lines)
+        script.play(replay, self.path, self._standing.shipped_lines)
 
     def _runner_of(self, text: str) -> Runner:
         """Unless the settings name the runner, a file with up and down marks of another is read that one's way."""
@@ -89,7 +86,7 @@ class SqlMigration:
         draft = self._script.draft
         lines = LineCounter(draft.sql)
         for start, end in replay.engine.comments(draft.sql):
-            if lines.at(start) > self._shipped_lines:
+            if lines.at(start) > self._standing.shipped_lines:
                 text = self._script.placeholders.restore(draft.text[start:end])
                 yield Comment(lines.at(start), lines.at(end - 1), text.strip("-#/*\n"))
 

@@ -40,7 +40,9 @@ _SIGNS = {
     "replicatedreplacingmergetree|lowcardinality|on cluster|datetime64|uint64|uint32|uint8|nullable (|codec (",
 }
 _MYSQL_SHAPES = r" (?:drop index \S+ on|after \S+ [;,]|table \S+ change) "
-_COLUMN_NAME = r"(?<= [(,] )\w+(?= (?:text|\w*char\w*|\w*int\w*|bool\w*|jsonb?) )|(?<= column )(?!if )\w+"
+_COLUMN_NAME = (
+    r"(?<= [(,] )\w+(?= (?:text|n?(?:var)?char\w*|(?:big|small)?int\w*|bool\w*|jsonb?) )|(?<= column )(?!if )\w+"
+)
 _MARIADB_SIGNS = (
     "column if not exists|column if exists|index if not exists|index if exists|key if not exists|key if exists|"
     "constraint if exists|add if not exists|drop if exists|or replace table|or replace procedure|or replace function|"

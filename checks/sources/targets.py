@@ -26,7 +26,7 @@ _IMAGE_NAMES = {
     **dict.fromkeys(("mysql-server", "percona", "percona-server"), MYSQL),
     "clickhouse-server": "ClickHouse",
 }
-_PLAUSIBLE_MAJORS = {POSTGRES: range(9, 40), MYSQL: (5, 8, 9, *range(26, 40)), MARIADB: range(10, 20)}
+_PLAUSIBLE_MAJORS = {POSTGRES: range(9, 40), MYSQL: (5, 8, 9, *range(26, 40)), MARIADB: range(10, 14)}
 # A sign in the SQL counts 1.
 _FOLDER_WEIGHT, _FOLDER_WORD_WEIGHT, _CONFIG_WEIGHT, _TIE_WEIGHT = 3.0, 0.6, 0.8, 0.1
 _FOLDERS_CONSULTED = 5
@@ -66,7 +66,10 @@ class ServerSearch:
         dialect = self._settings.dialect or DIALECTS.get(self._engine or "")
         if dialect is Dialect.MYSQL and not self._settings.dialect and self._is_mariadb():
             dialect = Dialect.MARIADB
-        return Target.of(dialect, self._settings.server_version or self._version(dialect or Dialect.POSTGRES))
+        version, chosen = self._settings.server_version, dialect or Dialect.POSTGRES
+        if version and not self._settings.dialect and not _version_in(version, chosen.product):
+            version = None  # it is for the repository's other server
+        return Target.of(dialect, version or self._version(chosen))
 
     @cached_property
     def _engine(self) -> str | None:
@@ -93,6 +96,8 @@ class ServerSearch:
             yield engine, _CONFIG_WEIGHT
         for engine in {family(engine) for engine, _ in self._nearest_images(list(DIALECTS))}:
             yield engine, _TIE_WEIGHT
+        if (version := self._settings.server_version) and not _version_in(version, POSTGRES):
+            yield MYSQL, _CONFIG_WEIGHT
         if self._settings.sizes:
             yield self._settings.sizes.dialect.product, _CONFIG_WEIGHT + 2 * _TIE_WEIGHT
 
@@ -120,8 +125,10 @@ class ServerSearch:
 
     def _is_mariadb(self) -> bool:
         settings = self._settings
-        if settings.server_version:
-            return parse_version(settings.server_version)[0] in _PLAUSIBLE_MAJORS[MARIADB]
+        if settings.server_version and _version_in(settings.server_version, MYSQL):
+            return False
+        if settings.server_version and "." in settings.server_version and _version_in(settings.server_version, MARIADB):
+            return True
         if settings.sizes and settings.sizes.dialect is not Dialect.POSTGRES:
             return settings.sizes.dialect is Dialect.MARIADB
         if (self._folder_engine and self._folder_engine[0] == MARIADB) or MARIADB in self._configured_engines:

@@ -2,34 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-
-from checks.core.text import SourceText
 from checks.core.tree import base_name, parent
 from checks.rules.common.history import NOT_REVIEWED
 from checks.rules.definition import Problem
 from checks.sources.layout import Location
-from checks.sources.migration import Advice, Comment, Fault, Request
+from checks.sources.migration import Fault
 from checks.sources.recognition import CHANGELOG_FORMATS, code_language, ending
-from checks.sources.replay import Replay
 
 _SILENCE = "List it under `exclude` to hear no more of it."
-
-
-class Gap:
-    """Stands in a history for changes that we did not see, so that nothing is certain to fail for lack of them."""
-
-    path = "<gap>"
-    source: SourceText | None = None
-
-    def play(self, replay: Replay) -> None:
-        replay.engine.lose_track()
-
-    def comments(self, replay: Replay) -> Iterable[Comment]:
-        return ()
-
-    def advise(self, requests: Sequence[Request], replay: Replay) -> Sequence[Advice]:
-        return ()
 
 
 def other_engine_fault(path: str, engine: str) -> Fault:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from checks.sources.runners.definition import Directive, Order, Place, Runner, Wrap
+from checks.sources.runners.definition import OUTSIDE, Directive, Order, Place, Runner, Wrap
 
 _ALONE = "with this statement alone in it"
 
@@ -11,7 +11,7 @@ PLAIN = Runner(
     "The runner",
     Order.NATURAL,
     Wrap.UNLESS_ANY_REFUSES,
-    way_out="run outside a transaction",
+    way_out=OUTSIDE,
     # What node-pg-migrate, Play, MyBatis, dbdeploy and tern write, and people who have no runner.
     up=r"(?:--|#)[- \t]*(?:up migration|!ups)\b",
     down=r"(?:--|#)[- \t]*(?:down migration\b[- \t]*$|!downs\b|//[ \t]*@undo\b|create above / drop below)",

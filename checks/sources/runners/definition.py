@@ -5,6 +5,8 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import NamedTuple
 
+OUTSIDE = "run outside a transaction"
+
 
 class Order(Enum):
     NATURAL = auto()  # numbers and dates in the name count by value
@@ -64,4 +66,5 @@ class Runner(NamedTuple):
             return self
         if not transaction:
             return self._replace(wrap=Wrap.NEVER, one_query=False)
-        return self._replace(wrap=self.wrap if self.wrap is Wrap.ALL_PENDING else Wrap.ALWAYS, is_forced=True)
+        wrap = self.wrap if self.wrap is Wrap.ALL_PENDING else Wrap.ALWAYS
+        return self._replace(wrap=wrap, way_out=OUTSIDE if self.wrap is Wrap.NEVER else self.way_out, is_forced=True)

@@ -17,7 +17,13 @@ class Draft:
         self.uncertain: list[Span] = []  # a statement that touches one may not run, or not as we read it
 
     def blank(self, spans: Iterable[Span]) -> None:
-        self.mask(Edit(start, end, "") for start, end in spans)
+        """The spans may overlap."""
+        edits, done = [], 0
+        for start, end in sorted(spans):
+            if end > done:
+                edits.append(Edit(max(start, done), end, ""))
+                done = end
+        self.mask(edits)
 
     def mask(self, edits: Iterable[Edit]) -> None:
         """Each edit's text is padded with white space to the length and the lines of what it hides."""

@@ -21,7 +21,7 @@ _RUNNER_COMMENT = (
 
 def holds_statements(sql: str) -> bool:
     """Whether a runner that cuts a file at each line that ends in `;` would cut this statement."""
-    return bool(re.search(r";[ \t]*(?:--.*)?\n", sql))
+    return bool(re.search(r";[ \t]*(?:--[^\n;]*)?\n", sql))
 
 
 def fenced(step: SaferStep, terminator: str, fence: str, indent: str = "") -> list[str]:
@@ -95,8 +95,8 @@ class Editor:
         fence, gap = "" if slot.chunk.one_query else self._runner.fence, self._runner.breakpoint
         lines = [line for step in steps for line in (*fenced(step, terminator, fence, indent), gap) if line]
         inserted, start = "\n".join(lines), line_start(text, slot.start)
-        if text[start : slot.start].strip():
-            return Edit(slot.start, slot.start, f"{inserted.lstrip()}\n{indent}")
+        if ahead := text[start : slot.start].rstrip():
+            return Edit(start + len(ahead), start + len(ahead), f"\n{inserted}\n")
         own_start, floor = start, max(floor, slot.chunk.start)
         while start and (above := line_start(text, start - 1)) >= floor and self._is_remark(text[above:start]):
             start = above

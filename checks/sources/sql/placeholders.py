@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 from checks.core.target import Dialect
 from checks.sources.sql.client_commands import psql_variables
 from checks.sources.sql.draft import Draft
 from checks.sources.sql.templates import KEYWORDS
+from checks.sources.stand_ins import spell_out, stand_in
 
 _PLACEHOLDER = (
     r"\$\{(?P<dollar>[A-Za-z_][^{}\n]{0,200})\}"
@@ -16,7 +18,6 @@ _PLACEHOLDER = (
     r"|@(?P<at>extschema)@"
     r"|(?<![\w'\"%])%(?P<percent>[A-Z][A-Z_]{2,40})%(?!['\"%])"
 )
-_LONGEST_SLUG = 32
 
 
 class Placeholders:
@@ -31,9 +32,9 @@ class Placeholders:
                 continue
             spelling, value = written[start:end], _value_of(name, values)
             if value is None:
-                filling = f"{quote}{_stand_in(name)}{quote}"
+                filling = f"{quote}{stand_in(name)}{quote}"
                 self.stand_ins[filling] = spelling
-                self.stand_ins.setdefault(_stand_in(name), spelling)
+                self.stand_ins.setdefault(stand_in(name), spelling)
                 if not _is_part_of_a_name(written, start, end):
                     loose.append(length + start - done)
             else:
@@ -50,17 +51,19 @@ class Placeholders:
         """SQL made from the draft. Those of the draft's `lines` that it keeps come back exactly as they were."""
         if not (self.stand_ins or self._valued):
             return text
-        kept = dict(zip(self.draft.text.split("\n")[lines], self._written.split("\n")[lines], strict=True))
+        kept = dict(self._line_pairs[lines])
         return "\n".join(kept[line] if line in kept else self._restore_line(line) for line in text.split("\n"))
+
+    @cached_property
+    def _line_pairs(self) -> list[tuple[str, str]]:
+        return list(zip(self.draft.text.split("\n"), self._written.split("\n"), strict=True))
 
     def _restore_line(self, line: str) -> str:
         for (value, following), spelling in self._valued.items():
             if value:
                 ending = f"(?={re.escape(following)})" if following else r"(?![\w.])"
                 line = spelling.join(re.split(rf"(?<![\w{{]){re.escape(value)}{ending}", line))
-        for stand_in in sorted(self.stand_ins, key=len, reverse=True):
-            line = line.replace(stand_in, self.stand_ins[stand_in])
-        return line
+        return spell_out(line, self.stand_ins)
 
 
 def _find(text: str, dialect: Dialect) -> Iterator[tuple[int, int, str, str]]:
@@ -77,11 +80,6 @@ def _value_of(name: str, values: Mapping[str, str]) -> str | None:
     if not values:
         return None
     return next((values[key] for key in (name, *re.findall(r"\w+", name)[-1:]) if key in values), None)
-
-
-def _stand_in(name: str) -> str:
-    slug = "_".join(re.findall("[a-z0-9]+", name.lower()))
-    return f"__{slug[-_LONGEST_SLUG:]}__"
 
 
 def _is_part_of_a_name(text: str, start: int, end: int) -> bool:

@@ -6,6 +6,7 @@ from checks.core.tree import MemoryTree
 from checks.sources.discovery import could_be_migration, find_histories
 from checks.sources.migration import Change
 from checks.sources.runners.catalog import RUNNERS
+from tests.support.reviewing import review_files, rule_names
 
 SQL = "SELECT 1;"
 GOOSE = "-- +goose Up\nSELECT 1;\n"
@@ -154,8 +155,8 @@ def test_a_named_folder_holds_migrations_whatever_its_name(folder):
     assert found(files, separately=True, folders=[folder]) == [files]
 
 
-def test_files_without_an_order_are_not_certain_of_each_other():
-    assert found(["odd/a.sql", "odd/b.sql"], separately=True, folders=["odd"]) == [["odd/a.sql", "<gap>", "odd/b.sql"]]
+def test_a_named_folder_needs_no_numbers():
+    assert found(["odd/a.sql", "odd/b.sql"], separately=True, folders=["odd"]) == [["odd/a.sql", "odd/b.sql"]]
 
 
 def test_the_config_adds_folders_excludes_paths_and_names_the_runner():
@@ -191,9 +192,19 @@ def test_names_the_migrations_that_it_cannot_read(path, text, words):
     assert could_be_migration(path, DEFAULTS)
 
 
-def test_a_migration_in_another_language_leaves_a_gap():
-    files = ["migrations/1_a.sql", "migrations/2_b.go", "migrations/3_c.sql"]
-    assert found(files, files[2:]) == [[files[0], "<gap>", files[2]]]
+@pytest.mark.parametrize(
+    ("names", "is_certain"),
+    [(["1_a.sql", "3_c.sql"], True), (["1_a.sql", "2_b.go", "3_c.sql"], False), (["orders.sql", "add.sql"], False)],
+)
+def test_nothing_is_certainly_missing_after_a_gap_in_the_history(names, is_certain):
+    first, *between, last = (f"migrations/{name}" for name in names)
+    files = {first: "CREATE TABLE t (id int);", **dict.fromkeys(between, ""), last: "ALTER TABLE t DROP COLUMN a;"}
+    assert ("statement-rejected" in rule_names(review_files(files, [last]))) == is_certain
+
+
+def test_flyway_baselines_stand_alone_and_repeatable_files_have_run():
+    files = ["db/V1__a.sql", "db/B1__all.sql", "db/V2__b.sql", "db/R__views.sql"]
+    assert found(files, files[1:3]) == [[files[1]], ["<db/B1__all.sql>", files[0], files[3], files[2]]]
 
 
 class CountingTree(MemoryTree):

@@ -91,6 +91,17 @@ def test_settings_come_before_sizes_and_sizes_before_images():
     assert server(MYSQL, server_version="10.11") == "mariadb 10.11"
 
 
+def test_a_version_alone_is_for_the_server_that_has_such_versions():
+    assert server(NEUTRAL, server_version="5.7") == "mysql 5.7"
+    assert server(MYSQL, server_version="16") == "mysql 8.0?"
+    assert server(POSTGRES, server_version="8.0") == "postgres 14?"
+
+
+def test_a_dialect_for_the_repository_spares_the_folder_of_another_server():
+    assert not history(NEUTRAL, {"migrations/pg/1.sql": ""}, "migrations/sqlite", dialect=Dialect.POSTGRES).migrations
+    assert history(NEUTRAL, {}, "migrations/oracle", dialect=Dialect.POSTGRES).migrations
+
+
 def test_a_hint_gives_the_family_and_images_the_rest():
     target = find_target(MemoryTree(compose("postgres:16", "mariadb:11.4")), "versions", Settings(), hint=Dialect.MYSQL)
     assert str(target) == "MariaDB 11.4"

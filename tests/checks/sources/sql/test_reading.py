@@ -183,6 +183,10 @@ def test_a_template_keeps_the_branch_for_this_server(opening, closing):
     assert (report.files[0].coverage, lines_of(report, "blocking")) == (Coverage.FULL, [4])
 
 
+def test_a_branch_for_another_server_hides_the_tags_inside_it():
+    assert review_sql("{{if .sqlite}}{{if .big}}PRAGMA a;{{end}}PRAGMA b;{{end}}", HISTORY).findings == []
+
+
 def test_both_branches_of_another_condition_are_read_and_neither_is_certain():
     add = "ALTER TABLE orders ADD COLUMN memo text;"
     report = review_sql(f"{{{{ if .big }}}}\n{add}\n{{{{ else }}}}\n{add}\n{INDEX}\n{{{{ end }}}}", HISTORY)
