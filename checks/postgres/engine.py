@@ -9,7 +9,7 @@ from checks.core.statement import Statement
 from checks.core.target import Target
 from checks.postgres.catalog import Catalog
 from checks.postgres.execution import execute
-from checks.postgres.run import Frame
+from checks.postgres.run import Budget, Frame, TooLongError, unread_step
 from checks.postgres.session import Session
 from checks.postgres.step import PostgresStep
 from checks.postgres.syntax import splitting
@@ -47,7 +47,11 @@ class PostgresEngine:
         return splitting.comments(sql)
 
     def execute(self, statement: Statement, *, judged: bool) -> Iterator[PostgresStep]:
-        yield from execute(Frame(self._target, self._session, self._catalog, judged), statement)
+        frame = Frame(self._target, self._session, self._catalog, judged, Budget())
+        try:
+            yield from execute(frame, statement)
+        except TooLongError:
+            yield from unread_step(frame, statement, "it runs too many statements to follow")
         if not self._session.in_transaction:
             self._session.commit()
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from checks.core.statement import Statement
-from checks.postgres.run import Frame, Run
+from checks.postgres.run import Frame, Run, unread_step
 from checks.postgres.statements import (
     alter_table,
     control,
@@ -116,14 +116,7 @@ def execute(frame: Frame, statement: Statement) -> Iterator[PostgresStep]:
         elif frame.judged or (frame.caught and run.failure):
             yield run.finish()
     except (UnreadableError, RecursionError) as error:
-        yield from unread(frame, statement, TOO_DEEP if isinstance(error, RecursionError) else str(error))
-
-
-def unread(frame: Frame, statement: Statement, cause: str) -> Iterator[PostgresStep]:
-    run = Run(frame, statement, "", {})
-    run.give_up(cause)
-    if frame.judged:
-        yield run.finish()
+        yield from unread_step(frame, statement, TOO_DEEP if isinstance(error, RecursionError) else str(error))
 
 
 def _apply(run: Run) -> None:

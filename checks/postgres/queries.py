@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 from checks.core.queries import ColumnUse, Comparison, Condition, Junction, Query, Source, Value, ValueKind
@@ -41,7 +41,7 @@ class Level:
         outer: Level | None = None,
         *,
         in_exists: bool = False,
-        variables: frozenset[str] = frozenset(),
+        variables: Container[str] = (),
     ) -> None:
         self.kind, self.node = unwrap(tree)
         self.in_exists = in_exists
@@ -49,7 +49,7 @@ class Level:
         self.sources: list[Source] = []
         self.without_heirs: set[str] = set()  # the aliases that are read with ONLY
         self._resolve, self._outer = resolve, outer
-        self._variables: frozenset[str] = outer._variables if outer else variables
+        self._variables: Container[str] = outer._variables if outer else variables
         self._ctes: set[str] = set(outer._ctes) if outer else set()
         self._joins: list[Condition] = []
         self._expressions: list[Any] = []  # every part that may name a column or hold a subquery

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from checks.core.impact import Blocks, Effect, Failure, Rejection, Work
@@ -19,7 +20,24 @@ from checks.postgres.step import Casualty, Cause, Hazard, PostgresStep
 from checks.postgres.syntax.nodes import Name, Node, relation_name
 from checks.postgres.syntax.tokens import action_spans
 
+_MAX_INNER_STATEMENTS = 10_000
 SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid", "oid"})
+
+
+class Budget:
+    """Bounds the work that loops and calls can make of one statement."""
+
+    def __init__(self) -> None:
+        self._left = _MAX_INNER_STATEMENTS
+
+    def spend(self) -> None:
+        self._left -= 1
+        if self._left < 0:
+            raise TooLongError
+
+
+class TooLongError(Exception):
+    pass
 
 
 class Frame(NamedTuple):
@@ -29,12 +47,14 @@ class Frame(NamedTuple):
     session: Session
     catalog: Catalog
     judged: bool
+    budget: Budget
     depth: int = 0  # how many DO blocks and routines it is in
     may_commit: bool = True
     repeats: bool = False  # in a loop that does not commit, and whose length is not known
     is_batch: bool = False  # in a loop that commits
     caught: frozenset[str] = frozenset()  # the conditions that exception handlers round it take
-    variables: frozenset[str] = frozenset()
+    variables: Mapping[str, Any] = MappingProxyType({})
+    uses_result: bool = False  # a query is run for its value, rather than for what its functions do
 
 
 class Run:
@@ -107,7 +127,8 @@ class Run:
             # History ran, so it is the model that is wrong, unless a handler took the error.
             for entity in () if self.frame.caught else evidence:
                 entity.epoch = DOUBTED
-        if self.failure is None and all(map(self.catalog.is_sure, evidence)):
+        is_expected = condition.startswith("duplicate") and not self.frame.caught.isdisjoint((condition, "others"))
+        if self.failure is None and (is_expected or all(map(self.catalog.is_sure, evidence))):
             self.failure, self.condition = Failure(reason, kind, remedy), condition
 
     def require(self, major: int, feature: str, advice: str = "") -> None:
@@ -266,6 +287,13 @@ class Run:
         if not (held and busy):
             return None
         return next((held[table] for table in busy if table in held), None) or next(iter(held.values()))
+
+
+def unread_step(frame: Frame, statement: Statement, cause: str) -> Iterator[PostgresStep]:
+    run = Run(frame, statement, "", {})
+    run.give_up(cause)
+    if frame.judged:
+        yield run.finish()
 
 
 def place(other: Statement, seen_from: Statement) -> str:
