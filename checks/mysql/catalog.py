@@ -34,7 +34,7 @@ class Catalog(Schema):
         self._tables: dict[str, list[MysqlTable]] = {}  # by name in lower case
         self._gone: dict[TableName, int] = {}
         self._missing_parents: dict[TableName, MysqlTable] = {}
-        self._new: list[MysqlTable] = []
+        self._fresh: list[MysqlTable] = []  # created or emptied by the change under review
         self._temporary: list[MysqlTable] = []
 
     def qualify(self, name: TableName) -> TableName:
@@ -92,7 +92,7 @@ class Catalog(Schema):
         self._tables.setdefault(table.name.lower(), []).append(table)
         self._gone.pop(name, None)
         if table.is_new:
-            self._new.append(table)
+            self._fresh.append(table)
         if table.temporary:
             self._temporary.append(table)
         elif placeholder := self._missing_parents.pop(name, None):
@@ -121,6 +121,10 @@ class Catalog(Schema):
         table.name, table.namespace = self.qualify(name)
         self.add(table)
 
+    def empty(self, table: MysqlTable) -> None:
+        table.is_emptied = True
+        self._fresh.append(table)
+
     def holds(self, table: MysqlTable) -> bool:
         return table in self._tables.get(table.name.lower(), ())
 
@@ -138,9 +142,9 @@ class Catalog(Schema):
         return table.is_known and self.is_current(table)
 
     def start_change(self) -> None:
-        for table in self._new:
-            table.is_new = table.temporary
-        self._new.clear()
+        for table in self._fresh:
+            table.is_new, table.is_emptied = table.temporary, False
+        self._fresh.clear()
 
     def end_session(self) -> None:
         for table in self._temporary:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from checks.mysql.server import Server
+from checks.mysql.words import word_set
 
 _BY_WIDTH = {
     1: "armscii8 ascii binary cp1250 cp1251 cp1256 cp1257 cp850 cp852 cp866 dec8 geostd8 greek hebrew hp8 keybcs2 "
@@ -14,6 +15,11 @@ _BY_WIDTH = {
     4: "gb18030 utf16 utf16le utf32 utf8mb4",
 }
 BYTES_PER_CHARACTER = {name: width for width, names in _BY_WIDTH.items() for name in names.split()}
+_RULES = word_set(
+    """0900 uca1400 bin nopad general unicode bulgarian chinese croatian czech danish english esperanto estonian german1
+    german2 hungarian icelandic japanese korean latvian lithuanian myanmar persian polish roman romanian sinhala slovak
+    slovenian spanish spanish2 swedish thai tolower turkish ukrainian vietnamese"""
+)
 
 
 class Encoding(NamedTuple):
@@ -66,6 +72,8 @@ def encoding_error(encoding: Encoding, server: Server) -> str | None:
         return "there is no such character set"
     if collation.partition("_")[0] != charset:
         return "the collation belongs to another character set"
+    if charset != "binary" and _RULES.isdisjoint(collation.split("_")):
+        return "there is no such collation"
     if server.target.version_assumed:
         return None
     if "_0900_" in collation and not server.reaches((8, 0), (11, 4, 5)):

@@ -16,7 +16,7 @@ from checks.mysql.model import INNODB, MysqlTable
 from checks.mysql.queries import describe
 from checks.mysql.steps import MysqlStep, Reach, RowLock
 from checks.mysql.syntax.cursor import UnreadableError
-from checks.mysql.syntax.expressions import parse_tree
+from checks.mysql.syntax.expressions import columns_of, parse_tree
 from checks.mysql.syntax.nodes import DataChange
 from checks.schema.model import Table
 
@@ -36,10 +36,12 @@ def run(catalog: Catalog, step: MysqlStep, node: DataChange) -> None:
     ]
     if written and not step.statement.conditional:
         names = node.columns or (query.assigned if len(query.sources) == 1 else ())
-        step.failure = _missing_name(catalog, written, names)
+        step.failure = _missing_name(catalog, written, [*names, *_names_in_where(step, node)])
     if step.failure:
         return
     if node.verb is Verb.INSERT:
+        if isinstance(written, MysqlTable):
+            written.is_emptied = False
         step.row_locks = list(_read_locks(step, query.subqueries))
     elif node.verb is not Verb.SELECT or query.locks_rows:
         step.row_locks = list(_write_locks(step, query, query.sources if query.locks_rows else query.sources[:1]))
@@ -64,6 +66,13 @@ def store_query(step: MysqlStep, sql: str) -> None:
     with suppress(UnreadableError):
         tree = parse_tree(sql)
     step.operations = [RunQuery(Verb.SELECT, None, tree, stored=True)]
+
+
+def _names_in_where(step: MysqlStep, node: DataChange) -> list[str]:
+    """Inside a stored program, a name may as well be a variable."""
+    if not node.is_plain or step.statement.outer or not (where := node.tree.args.get("where")):
+        return []
+    return [name for name in sorted(columns_of(where, step.session.server)) if name != "_rowid"]
 
 
 def _missing_name(catalog: Catalog, table: Table, columns: Sequence[str]) -> Failure | None:

@@ -95,12 +95,14 @@ class MysqlConstraint(Constraint):
 class Partition(NamedTuple):
     name: str
     values: tuple[str, ...] = ()  # the upper bound of a range, or the members of a list
+    method: str | None = None  # RANGE or LIST, as the wording of its values has it
 
 
 class Partitioning(NamedTuple):
     method: str  # RANGE, LIST, HASH, KEY or SYSTEM_TIME
     columns: frozenset[str]  # lower case; empty for KEY ()
-    partitions: tuple[Partition, ...]
+    needs_integer: bool  # its expression is one bare column
+    partitions: tuple[Partition, ...] = ()
 
 
 @dataclass(slots=True, kw_only=True, eq=False, repr=False)
@@ -115,6 +117,7 @@ class MysqlTable(Table):
     has_document_ids: bool = False  # the hidden column of FULLTEXT, which outlives the index until a rebuild
     triggers: frozenset[str] = frozenset()
     children: dict[MysqlTable, None] = field(default_factory=dict)  # tables that have had a foreign key to it
+    is_emptied: bool = False  # truncated by the change under review
     epoch: int = 0  # see Catalog.is_current
 
     def column(self, name: str) -> MysqlColumn | None:

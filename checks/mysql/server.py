@@ -34,6 +34,10 @@ class Feature(Enum):
     INET6_TYPE = "the type `INET6`", None, (10, 5)
     INVISIBLE_COLUMN = "`INVISIBLE` on a column", (8, 0, 23), (10, 3)
     INVISIBLE_INDEX = "`VISIBLE` and `INVISIBLE` on an index", (8, 0), None
+    JSON_ARROW = "`->` and `->>`", (5, 7, 13), None
+    MARIADB_PAGE_OPTIONS = "`PAGE_COMPRESSED` and `ENCRYPTED`", None, (10, 1)
+    MYSQL_PAGE_OPTIONS = "`COMPRESSION` and `ENCRYPTION`", (5, 7), None
+    NGRAM_PARSER = "the `ngram` parser", (5, 7), None
     OR_REPLACE = "`OR REPLACE` on a table or an index", None, ALWAYS
     PERSISTENT = "`PERSISTENT`", None, ALWAYS
     RENAME_COLUMN = "`RENAME COLUMN`", (8, 0), (10, 5, 2)

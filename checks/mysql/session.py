@@ -44,7 +44,7 @@ class Session:
 
     @property
     def refuses_zero_dates(self) -> bool:
-        return self.is_strict and self.has_mode("NO_ZERO_DATE")
+        return self.has_mode("NO_ZERO_DATE") and (self.is_strict or self.server.is_mariadb)
 
     @property
     def checks_foreign_keys(self) -> bool:

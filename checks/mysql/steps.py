@@ -44,4 +44,4 @@ class MysqlStep(Step):
     @property
     def live_outcomes(self) -> list[Outcome]:
         """Those that run, on a table that is in use."""
-        return [] if self.failure else [each for each in self.outcomes if not each.draft.before.is_new]
+        return [] if self.failure else [each for each in self.outcomes if each.is_live]

@@ -196,6 +196,8 @@ class TableRunner:
         if table := self._existing(node.tables[0]):
             self._refuse_if_referenced(table, "truncated", [table])
             self._record(operations.Truncate(table), node.wait)
+            if self._is_certain:
+                self._catalog.empty(table)
 
     def optimize(self, node: nodes.TableCommand) -> None:
         """InnoDB runs OPTIMIZE as a rebuild, and has no REPAIR. Neither fails on a missing table."""

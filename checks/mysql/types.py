@@ -24,6 +24,8 @@ CLOCK_BYTES = {"time": 3, "timestamp": 4, "datetime": 5}
 DATES = frozenset({"date", "datetime", "timestamp"})
 AS_BINARY = {"char": "binary", "varchar": "varbinary", **dict(zip(TEXT_BYTES, BLOB_BYTES, strict=True))}
 
+MAX_VARCHAR_BYTES = 65_532
+
 _FIXED_BYTES = {**INTEGER_BYTES, "float": 4, "double": 8, "date": 3, "year": 1, "uuid": 16, "inet6": 16, "inet4": 4}
 NAMES = frozenset({*_FIXED_BYTES, *STRINGS, *CHOICES, *OFF_ROW, *CLOCK_BYTES, "decimal", "bit", "vector"})
 

@@ -19,11 +19,11 @@ from checks.mysql.syntax.nodes import Action, ColumnDefinition, PartitionCommand
 def build(draft: Draft, actions: Sequence[Action], *, checked: bool = True) -> Draft:
     """Without `checked`, the statement is known to have run, and the costly checks are left out."""
     apply_table_actions(draft, actions)
-    definitions = apply_column_actions(draft, actions)
+    apply_column_actions(draft, actions)
     actions = [
         each
         for action in actions
-        for each in (action.keys if isinstance(action, ColumnDefinition) and action in definitions else [action])
+        for each in (action.keys if isinstance(action, ColumnDefinition) and action in draft.definitions else [action])
     ]
     drop_constraints(draft, actions)
     apply_index_actions(draft, actions)
@@ -31,7 +31,6 @@ def build(draft: Draft, actions: Sequence[Action], *, checked: bool = True) -> D
     for action in actions:
         if isinstance(action, PartitionCommand):
             apply_partition_command(draft, action)
-    draft.definitions = definitions
     draft.after.has_document_ids |= bool(draft.after.indexes_of("fulltext"))
     if checked:
         check_columns(draft)

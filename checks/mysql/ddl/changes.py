@@ -54,9 +54,9 @@ def _order_changes(draft: Draft) -> Iterator[Change]:
         yield Change(Kind.COPY, "Changing the order of the virtual columns copies the table.")
     shifted = [column.name for n, key, column in kept if column.virtual and old_places.get(key) != n]
     if len(draft.before.columns) != len(draft.after.columns):
-        # Their hidden columns come last.
+        # The hidden column of a functional index comes last.
         survivors = (index for key, index in draft.before.indexes.items() if key in draft.after.indexes)
-        shifted += [index.name for index in survivors if index.expressions or index.hashed]
+        shifted += [index.name for index in survivors if index.expressions]
     if shifted:
         yield Change(Kind.SHIFT_VIRTUAL, f"Shifting {code(shifted[0])}")
 
@@ -82,7 +82,7 @@ def _index_changes(draft: Draft) -> Iterator[Change]:
         is_clustered = old is draft.before.clustered_index and (old.primary or draft.before.is_known)
         kind = Kind.DROP_PRIMARY_KEY if is_clustered else Kind.DROP_UNIQUE if old.unique else Kind.DROP_INDEX
         yield Change(kind, f"Dropping index {code(old.name)}")
-        if old.expressions or old.hashed:
+        if old.expressions or (old.hashed and draft.dropped):
             yield Change(Kind.DROP_VIRTUAL, f"Dropping the hidden column of index {code(old.name)}")
 
 
@@ -90,7 +90,7 @@ def _built(draft: Draft, index: MysqlIndex) -> Iterator[Change]:
     name, after = code(index.name), draft.after
     is_promoted = index is after.clustered_index and draft.before.is_known
     if index.hashed:
-        yield Change(Kind.COPY, f"Unique index {name} is kept as a hash in a hidden column, which copies the table.")
+        yield Change(Kind.COPY, f"Unique index {name} is a hash in a hidden column, so any change copies the table.")
     elif index.primary or is_promoted:
         yield Change(Kind.ADD_PRIMARY_KEY, "Adding a primary key" if index.primary else f"Clustering rows by {name}")
     else:
@@ -105,7 +105,10 @@ def _built(draft: Draft, index: MysqlIndex) -> Iterator[Change]:
 def _is_same(draft: Draft, old: MysqlIndex, new: MysqlIndex) -> bool:
     """Whether the engine can keep the index that it has."""
     shape = [(each.unique, each.is_btree or each.method, each.descending, each.hashed) for each in (old, new)]
-    if shape[0] != shape[1] or old.expressions != new.expressions:
+    if shape[0] != shape[1] or old.expressions != new.expressions or new.hashed:
+        return False
+    is_made_anew = any(new is each for each in draft.new_indexes)
+    if draft.server.is_mariadb and is_made_anew and (old.method, old.implicit) != (new.method, new.implicit):
         return False
     was_clustered, is_clustered = old is draft.before.clustered_index, new is draft.after.clustered_index
     if was_clustered != is_clustered and draft.server.is_mariadb and draft.before.is_known:

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from checks.core.text import code
 from checks.mysql import types
 from checks.mysql.charsets import Encoding
-from checks.mysql.ddl.column_checks import ROW_FUNCTIONS
 from checks.mysql.ddl.draft import Draft
 from checks.mysql.ddl.kinds import Change, Kind
 from checks.mysql.model import MysqlColumn
 from checks.mysql.server import Feature
+from checks.mysql.words import word_set
 
 ONE_LENGTH_BYTE = 255
+# MariaDB works out any other default once, for all the rows that exist.
+_PER_ROW_FUNCTIONS = word_set("UUID UUID_SHORT SYS_GUID SYSDATE RANDOM_BYTES NEXTVAL UTC_TIMESTAMP UTC_TIME @")
 _SHORT_VALUE = 127  # InnoDB stores the length of such a value in one byte whatever the column allows
 
 
@@ -24,7 +26,7 @@ def added_column(draft: Draft, column: MysqlColumn, *, is_last: bool) -> Change:
     if column.generated:
         return Change(Kind.COPY, f"The stored column {name} must be computed for every row, which copies the table.")
     if (default := column.default_value) and (expression := default.expression):
-        varies = expression.columns or expression.functions & ROW_FUNCTIONS
+        varies = expression.columns or expression.functions & _PER_ROW_FUNCTIONS or "next" in expression.words
         if varies or not draft.server.is_mariadb:
             return Change(Kind.COPY, f"The default of {name} is worked out for each row, which copies the table.")
     is_guess = not draft.before.is_known and draft.placed.get(column.name.lower())
@@ -43,10 +45,15 @@ def changed_column(draft: Draft, old: MysqlColumn | None, new: MysqlColumn) -> I
         yield change
     if old.nullable != new.nullable:
         yield _nullability_change(draft, new)
-    if (old.formula and old.formula.words) != (new.formula and new.formula.words):
-        is_free = draft.server.is_mariadb and new.virtual and not draft.after.indexes_on(new.name)
-        if not is_free and not (draft.server.is_mariadb and not new.formula):
-            yield Change(Kind.COPY, f"Changing how {name} is generated copies the table.")
+    if (old.formula or new.formula) and _must_regenerate(draft, old, new):
+        yield Change(Kind.COPY, f"Redefining the generated column {name} copies the table.")
+
+
+def _must_regenerate(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> bool:
+    if not draft.server.is_mariadb:
+        return (old.formula and old.formula.words) != (new.formula and new.formula.words)
+    # MariaDB does not see that an expression was written again unchanged.
+    return draft.is_redefined(new.name) and (not new.virtual or bool(draft.after.indexes_on(new.name)))
 
 
 def _nullability_change(draft: Draft, new: MysqlColumn) -> Change:
@@ -64,9 +71,11 @@ def type_change(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> Change | No
     """None when the engine sees no difference."""
     name = code(new.name)
     retyping = f"Changing {name} from {code(types.spell(old.type))} to {code(types.spell(new.type))}"
-    if _storage_type(draft, old) != _storage_type(draft, new):
+    is_generalised = draft.server.is_mariadb and old.type.name in types.GEOMETRIES and new.type.name == "geometry"
+    if _storage_type(old) != _storage_type(new) and not is_generalised:
         return Change(Kind.COPY, f"{retyping} copies the table.")
-    if (old.zerofill, old.compressed) != (new.zerofill, new.compressed) or (new.srid not in (None, old.srid)):
+    is_repadded = old.zerofill != new.zerofill and (new.zerofill or not draft.server.is_mariadb)
+    if is_repadded or old.compressed != new.compressed or new.srid not in (None, old.srid):
         return Change(Kind.COPY, f"Changing how {name} is stored copies the table.")
     if old.auto_increment != new.auto_increment and (new.auto_increment or not draft.server.is_mariadb):
         return Change(Kind.COPY, f"Changing `AUTO_INCREMENT` on {name} copies the table.")
@@ -82,12 +91,10 @@ def type_change(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> Change | No
     return _resizing(draft, old, new, retyping) if old.type.name in types.VARYING_STRINGS else None
 
 
-def _storage_type(draft: Draft, column: MysqlColumn) -> tuple[object, ...]:
+def _storage_type(column: MysqlColumn) -> tuple[object, ...]:
     kind = column.type
     if kind.name in types.INTEGER_BYTES or kind.name in types.VARYING_STRINGS or kind.name == "year":
         return kind.name, kind.unsigned
-    if kind.name == "json" and draft.server.is_mariadb:
-        return "longtext", False, 1, ()
     return kind.name, kind.unsigned, types.length(kind), kind.args[1:]
 
 
@@ -111,8 +118,9 @@ def _recoding(draft: Draft, old: Encoding, new: Encoding, column: MysqlColumn) -
         return Change(Kind.COPY, f"{what} copies the table.", assumption)
     indexes = table.indexes_on(column.name)
     if server.is_mariadb:
-        is_forbidden = table.clustered_index in indexes or not server.has(Feature.INDEXED_COLLATION_IN_PLACE)
-        copies = bool(indexes) and is_forbidden and sorts_differently(old, new)
+        is_plain = all(index is not table.clustered_index for index in indexes)
+        can_rebuild = is_plain and server.has(Feature.INDEXED_COLLATION_IN_PLACE)
+        copies = bool(indexes) and sorts_differently(old, new) and not can_rebuild
     else:
         copies = bool(indexes)
     if copies:
@@ -142,6 +150,4 @@ def _resizing(draft: Draft, old: MysqlColumn, new: MysqlColumn, what: str) -> Ch
     if before <= ONE_LENGTH_BYTE < after and not is_exempt:
         reason = f"{what} takes it from {before} bytes to {after:,}. Past 255 bytes the length is stored differently"
         return Change(Kind.COPY, f"{reason}, which copies the table.", assumption)
-    if new.virtual and draft.server.is_mariadb:
-        return Change(Kind.COPY, f"{what} copies the table.")
     return Change(Kind.COMPATIBLE_TYPE, what, assumption)

@@ -13,16 +13,12 @@ from checks.mysql.ddl.draft import Draft
 from checks.mysql.model import Expression, MysqlColumn
 from checks.mysql.words import word_set
 
-CLOCK_FUNCTIONS = word_set(
+_VARYING_FUNCTIONS = word_set(
     """NOW CURRENT_TIMESTAMP CURRENT_DATE CURRENT_TIME CURDATE CURTIME LOCALTIME LOCALTIMESTAMP UTC_DATE UTC_TIME
-    UTC_TIMESTAMP"""
+    UTC_TIMESTAMP SYSDATE USER CURRENT_USER DATABASE CONNECTION_ID @ RAND UUID UUID_SHORT SYS_GUID RANDOM_BYTES"""
 )
-SESSION_FUNCTIONS = frozenset({"USER", "CURRENT_USER", "DATABASE", "CONNECTION_ID", "@"})
-ROW_FUNCTIONS = frozenset({"RAND", "UUID", "UUID_SHORT", "SYS_GUID", "SYSDATE", "RANDOM_BYTES", "NEXTVAL"})
-_VARYING_FUNCTIONS = CLOCK_FUNCTIONS | SESSION_FUNCTIONS | ROW_FUNCTIONS
 _LARGEST = {"char": 255, "binary": 255, "bit": 64, "decimal": 65, **dict.fromkeys(types.CLOCK_BYTES, 6)}
 _LARGEST |= dict.fromkeys(types.INTEGER_BYTES, 255)
-_MAX_VARCHAR_BYTES = 65_532
 _MAX_COMMENT = 1024
 _MAX_SET_MEMBERS = 64
 
@@ -34,6 +30,9 @@ def check_columns(draft: Draft) -> None:
             for reason in _column_errors(draft, column):
                 draft.reject(f"Column {code(column.name)} {reason}.")
             _check_generation(draft, key, column)
+    for name in (name for index in draft.new_indexes for name in index.columns if name):
+        if (column := draft.after.column(name)) and column.formula:
+            _check_expression(draft, column.formula, f"The indexed column {code(name)}", is_kept=True)
     primary = draft.after.indexes.get("primary")
     for definition in draft.definitions:
         column = definition.column
@@ -59,9 +58,8 @@ def _column_errors(draft: Draft, column: MysqlColumn) -> Iterator[str]:
         yield f"cannot be {spelled}: the largest size is {largest}"
     if len(kind.args) == 2 and kind.args[1] > min(kind.args[0], 38 if server.is_mariadb else 30):
         yield f"cannot be {spelled}: it has too many digits after the point"
-    is_long = kind.name in types.VARYING_STRINGS and types.value_bytes(column, certain=True) > _MAX_VARCHAR_BYTES
-    if is_long and draft.session.is_strict:
-        largest = _MAX_VARCHAR_BYTES // types.character_bytes(column, certain=True)
+    if kind.name in types.VARYING_STRINGS and types.value_bytes(column, certain=True) > types.MAX_VARCHAR_BYTES:
+        largest = types.MAX_VARCHAR_BYTES // types.character_bytes(column, certain=True)
         yield f"cannot be {spelled}: the largest size is {largest:,}. Use `TEXT` or `BLOB`"
     if kind.members:
         yield from _member_errors(draft, column)
@@ -76,11 +74,21 @@ def _column_errors(draft: Draft, column: MysqlColumn) -> Iterator[str]:
         yield from () if is_allowed else [f"cannot be `AUTO_INCREMENT`, because it is {spelled}"]
     if column.on_update and kind.name not in ("timestamp", "datetime"):
         yield f"cannot have `ON UPDATE`, because it is {spelled}"
+    if column.invisible and server.is_mariadb and not (column.nullable or column.default or column.auto_increment):
+        yield "is `INVISIBLE` and `NOT NULL`, so it needs a default"
     if len(column.comment or "") > _MAX_COMMENT and draft.session.is_strict:
         yield f"has a comment of more than {_MAX_COMMENT:,} characters"
+    yield from _default_errors(draft, column)
+
+
+def _default_errors(draft: Draft, column: MysqlColumn) -> Iterator[str]:
     old = draft.old_column(column.name.lower())
-    is_untouched = old and (old.default_value, old.type, old.nullable) == (column.default_value, kind, column.nullable)
-    if not is_untouched and (error := default_error(column, draft.session)):
+    if old and (old.default_value, old.type, old.nullable) == (column.default_value, column.type, column.nullable):
+        return
+    if column.default and (column.auto_increment or column.formula):
+        if draft.is_redefined(column.name) or not draft.server.is_mariadb:
+            yield "gets its value from the server, so it can have no default"
+    elif error := default_error(column, draft.session):
         yield error
 
 
@@ -106,9 +114,10 @@ def _check_generation(draft: Draft, key: str, column: MysqlColumn) -> None:
         _check_expression(draft, column.check, f"The check on {code(column.name)}", is_kept=True)
     if column.default_value and column.default_value.expression:
         _check_names(draft, column.default_value.expression, f"The default of {code(column.name)}")
+        _check_no_counter(draft, column.default_value.expression, f"The default of {code(column.name)}")
     if not column.formula:
         return
-    is_kept = not (draft.server.is_mariadb and column.virtual) or bool(draft.after.indexes_on(key))
+    is_kept = not (draft.server.is_mariadb and column.virtual)
     _check_expression(draft, column.formula, subject, is_kept=is_kept)
     order = list(draft.after.columns)
     for name in order[order.index(key) :] if draft.before.is_known else ():
@@ -131,6 +140,10 @@ def _check_expression(draft: Draft, expression: Expression, subject: str, *, is_
         return
     for function in sorted(expression.functions & _VARYING_FUNCTIONS):
         draft.reject(f"{subject} cannot use {code(function)}, whose result varies.")
+    _check_no_counter(draft, expression, subject)
+
+
+def _check_no_counter(draft: Draft, expression: Expression, subject: str) -> None:
     for name in sorted(expression.columns):
         if (column := draft.after.column(name)) and column.auto_increment:
             draft.conflict(f"{subject} cannot read the `AUTO_INCREMENT` column {code(column.name)}.")
@@ -173,7 +186,7 @@ def _check_existing_rows(draft: Draft, column: MysqlColumn) -> None:
         is_automatic = column.type.name == "timestamp" and not draft.session.has_explicit_timestamp_defaults
         if column.type.name in types.DATES and draft.session.refuses_zero_dates and not is_automatic:
             reason = f"Existing rows would get a zero date in {name}, which `NO_ZERO_DATE` in `sql_mode` forbids."
-            draft.reject(f"{reason} Give it a default. Or: {advice.lower()}", kind)
+            draft.reject(f"{reason} Give it a default, or allow `NULL`.", kind)
         elif column.type.name in types.GEOMETRIES and not draft.server.is_mariadb:
             draft.reject(f"Existing rows have no value for {name}. {advice}", kind)
     is_unique = any(index.unique and index.columns == (column.name,) for index in draft.new_indexes)

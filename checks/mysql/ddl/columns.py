@@ -18,20 +18,20 @@ from checks.schema.model import ColumnType
 _MARIADB_JSON = Encoding("utf8mb4", "utf8mb4_bin")
 
 
-def apply_column_actions(draft: Draft, actions: Sequence[Action]) -> list[ColumnDefinition]:
-    """Old names mean the table as it was, whatever the order of the clauses. Returns the definitions that count."""
+def apply_column_actions(draft: Draft, actions: Sequence[Action]) -> None:
+    """Old names mean the table as it was, whatever the order of the clauses."""
     for action in actions:
         if isinstance(action, Drop) and action.part is Part.COLUMN:
             _drop(draft, action)
     definitions = [action for action in actions if isinstance(action, ColumnDefinition)]
     replacements: dict[str, MysqlColumn] = {}
-    applied = [each for each in definitions if each.old_name and _modify(draft, each, replacements)]
+    draft.definitions = [each for each in definitions if each.old_name and _modify(draft, each, replacements)]
     for action in actions:
         if isinstance(action, Rename) and action.part is Part.COLUMN:
             _rename(draft, action, replacements)
     _replace_columns(draft, replacements)
     for definition in definitions:
-        if definition in applied or _add(draft, definition, applied):
+        if definition in draft.definitions or _add(draft, definition):
             _place(draft, definition)
     for action in actions:
         if isinstance(action, SetDefault) or (isinstance(action, Switch) and action.part is Part.COLUMN):
@@ -40,7 +40,6 @@ def apply_column_actions(draft: Draft, actions: Sequence[Action]) -> list[Column
         _convert(draft)
     if draft.renamed:
         _follow_renames(draft)
-    return applied
 
 
 def _drop(draft: Draft, drop: Drop) -> None:
@@ -101,7 +100,7 @@ def _replace_columns(draft: Draft, replacements: dict[str, MysqlColumn]) -> None
     draft.after.columns = columns
 
 
-def _add(draft: Draft, definition: ColumnDefinition, applied: list[ColumnDefinition]) -> bool:
+def _add(draft: Draft, definition: ColumnDefinition) -> bool:
     """Also takes a MODIFY of a column that the table did not have."""
     key = definition.column.name.lower()
     if definition.old_name:
@@ -117,7 +116,7 @@ def _add(draft: Draft, definition: ColumnDefinition, applied: list[ColumnDefinit
         return False
     column = draft.added[key] = draft.after.columns[key] = _resolve(draft, definition)
     draft.operations.append(operations.AddColumn(draft.table, column, definition.type_span))
-    applied.append(definition)
+    draft.definitions.append(definition)
     return True
 
 
@@ -138,7 +137,8 @@ def _alter(draft: Draft, action: SetDefault | Switch) -> None:
     key = action.name.lower()
     draft.note(Kind.METADATA, f"Altering column {code(action.name)}")
     old = draft.after.columns.get(key)
-    if old is None or (key in draft.added and not draft.server.is_mariadb):
+    is_out_of_reach = draft.is_redefined(key) and not (key in draft.added and draft.server.is_mariadb)
+    if old is None or is_out_of_reach:
         if not action.if_exists:
             draft.lacks("column", action.name)
         return
@@ -172,7 +172,8 @@ def _resolve(draft: Draft, definition: ColumnDefinition) -> MysqlColumn:
         _set_encoding(column, draft.after.encoding if draft.converts else encoding)
     elif kind.name == "json" and draft.server.is_mariadb:
         column.encoding = _MARIADB_JSON
-    if kind.name in ("text", "blob") and any(kind.args):
+    is_too_long = kind.name in types.VARYING_STRINGS and types.value_bytes(column) > types.MAX_VARCHAR_BYTES
+    if (kind.name in ("text", "blob") and any(kind.args)) or (is_too_long and not draft.session.is_strict):
         sizes = types.TEXT_BYTES if column.encoding else types.BLOB_BYTES
         column.type = ColumnType(types.smallest_large_type(kind.args[0] * types.character_bytes(column), sizes))
     if kind.name == "timestamp" and not (column.formula or draft.session.has_explicit_timestamp_defaults):
@@ -203,7 +204,9 @@ def _convert(draft: Draft) -> None:
 
 def _follow_renames(draft: Draft) -> None:
     names = {old: new.lower() for old, new in draft.renamed.items()}
+    if (layout := draft.after.partitioning) and draft.server.is_mariadb:
+        draft.after.partitioning = layout._replace(columns=frozenset(names.get(each, each) for each in layout.columns))
     for key, column in draft.after.columns.items():
-        if column.formula or column.check:
+        if (column.formula or column.check) and not draft.is_redefined(key):
             formula, check = (each and each.renamed(names) for each in (column.formula, column.check))
             draft.after.columns[key] = replace(column, formula=formula, check=check)

@@ -55,11 +55,16 @@ def _drop(draft: Draft, drop: Drop) -> None:
 
 
 def _follow_columns(draft: Draft) -> None:
-    """A check that reads only one column goes with that column."""
+    """A check goes with the only column that it reads, and on MariaDB with the last of several."""
     names = {old: new.lower() for old, new in draft.renamed.items()}
     for key, constraint in list(draft.after.constraints.items()):
         condition = constraint.condition
-        if condition and len(condition.columns) == 1 and condition.columns <= draft.dropped.keys():
+        columns_read = condition.columns if condition else frozenset()
+        if (
+            columns_read
+            and columns_read <= draft.dropped.keys()
+            and (len(columns_read) == 1 or draft.server.is_mariadb)
+        ):
             del draft.after.constraints[key]
         elif any(column.lower() in names for column in constraint.columns):
             columns = tuple(draft.renamed.get(column.lower(), column) for column in constraint.columns)
@@ -139,11 +144,10 @@ def _add(draft: Draft, constraint: MysqlConstraint, definition: ForeignKeyDefini
     key, is_check = constraint.name.lower(), constraint.kind is ConstraintKind.CHECK
     if (namesake := draft.after.constraints.get(key)) and (namesake.kind is constraint.kind or draft.server.is_mariadb):
         draft.already_has("a constraint", constraint.name)
-    elif not is_check and key in draft.before.constraints and draft.session.checks_foreign_keys:
-        draft.conflict(
-            f"Foreign key {code(constraint.name)} cannot be dropped and added under the same name while the table is "
-            "copied. Use two statements, or a new name."
-        )
+    elif not is_check and key in draft.before.constraints:
+        reason = f"One statement cannot both drop and add foreign key {code(constraint.name)}. Use two, or a new name."
+        if draft.session.checks_foreign_keys or draft.server.is_mariadb:
+            draft.conflict(reason)
     # The names of foreign keys, and on MySQL those of checks, belong to the database and not to the table.
     owner = draft.catalog.constraint_owners.get((draft.table.namespace, constraint.kind, key))
     is_shared = not draft.server.reaches(None, (10,) if is_check else (12, 1))

@@ -12,7 +12,8 @@ from checks.mysql.model import Default, DefaultKind, MysqlColumn
 from checks.mysql.session import Session
 
 _NUMBER = re.compile(r"\s*[-+]?(?:[0-9]{1,70}(?:\.[0-9]{0,70})?|\.[0-9]{1,70})(?:[eE][-+]?[0-9]{1,2})?\s*")
-_DATE = re.compile(r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})(?:[ T].*)?")
+_DATE = re.compile(r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})(?:[ T]([0-9]{1,2}).*)?")
+_YEARS = range(1901, 2156)
 _TIMESTAMP_YEARS = range(1970, 2039)
 
 
@@ -24,8 +25,6 @@ def default_error(column: MysqlColumn, session: Session) -> str | None:
     if default.kind is DefaultKind.NULL:
         is_allowed = column.nullable or column.auto_increment
         return None if is_allowed else "is `NOT NULL`, so its default cannot be `NULL`"
-    if column.auto_increment or column.formula:
-        return "gets its value from the server, so it can have no default"
     if default.kind is DefaultKind.NOW:
         fits = kind.name in ("timestamp", "datetime") and str(types.length(kind)) == default.value
         return None if fits or is_mariadb else _invalid(column, default)
@@ -53,6 +52,10 @@ def _fits(column: MysqlColumn, default: Default, session: Session) -> bool:
         return not all(map(str.isascii, members)) or all(each.rstrip(" ").lower() in members for each in chosen)
     if kind.name in types.DATES:
         return _is_date(kind.name, value, session)
+    if kind.name == "year":
+        return not (value.isdecimal() and len(value) == 4) or int(value) == 0 or int(value) in _YEARS
+    if kind.name == "time":
+        return any(character.isdecimal() for character in value)
     if kind.name == "bit":
         is_number = default.kind is DefaultKind.NUMBER and value.isdecimal() and len(value) < 30
         bits = int(value).bit_length() if is_number else int.from_bytes(value.encode(errors="replace")).bit_length()
@@ -74,8 +77,10 @@ def _is_date(type_name: str, value: str, session: Session) -> bool:
     if value and not value.strip("0-: ."):
         return not session.refuses_zero_dates
     if not (match := _DATE.fullmatch(value)):
-        return any(character.isdecimal() for character in value)
-    year, month, day = map(int, match.groups())
+        return sum(character.isdecimal() for character in value) >= 3
+    year, month, day, hour = map(int, match.groups("0"))
+    if hour > 23:
+        return False
     if type_name == "timestamp" and year not in _TIMESTAMP_YEARS and not session.server.reaches(None, (11, 5)):
         return False
     if not (month and day):

@@ -36,6 +36,7 @@ class Draft:
         self.validates = False  # WITH VALIDATION
         self.ignores_duplicates = False
         self.sorts_rows = False
+        self.repartitions = False
         self.options_set: set[str] = set()
         self.new_name: TableName | None = None
         self.partition_command: PartitionCommand | None = None
@@ -84,6 +85,10 @@ class Draft:
     def old_column(self, key: str) -> MysqlColumn | None:
         """What a column of the new definition was before."""
         return None if key in self.added else self.changed.get(key, self.before.columns.get(key))
+
+    def is_redefined(self, name: str) -> bool:
+        """Whether the statement spells out the column's whole definition."""
+        return any(definition.column.name.lower() == name.lower() for definition in self.definitions)
 
     def resolve(self, table: MysqlTable) -> MysqlTable:
         """A foreign key to its own table refers to the new definition."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from checks.core.text import code, listing
 from checks.mysql import types
@@ -12,17 +13,44 @@ from checks.mysql.ddl.kinds import Kind
 from checks.mysql.model import INNODB, MysqlColumn, MysqlConstraint, MysqlTable
 from checks.mysql.server import Feature
 
+_STORED_AS_INTEGERS = ("enum", "set", "year")
+
 
 def check_foreign_keys(draft: Draft) -> None:
     for key in draft.after.foreign_keys:
         is_new = any(key is each for each in draft.new_constraints)
         for reason in _new_key_errors(draft, key) if is_new else _own_key_errors(draft, key):
             draft.conflict(f"Foreign key {code(key.name)} {reason}.")
+        if "SET NULL" in (key.on_delete, key.on_update) or key.on_update == "CASCADE":
+            _check_unwatched(draft, key)
     for child, key in draft.table.incoming_keys():
         is_kept = child is not draft.table or key.name.lower() in draft.after.constraints
         if is_kept and draft.catalog.is_current(child):
             for reason in _side_errors(draft, key.referenced_columns, child, key.columns):
                 draft.conflict(f"Foreign key {code(key.name)} of {code(child.label)} {reason}.")
+
+
+def check_copy(draft: Draft) -> None:
+    """For a statement that turns out to copy the table."""
+    kept = draft.after.constraints.keys() - {key.name.lower() for key in draft.new_constraints}
+    names = [name for key in draft.before.foreign_keys if key.name.lower() in kept for name in key.columns]
+    names += [name for _, key in draft.table.incoming_keys() for name in key.referenced_columns]
+    for name in names:
+        if draft.renamed.get(name.lower(), name).lower() != name.lower():
+            draft.conflict(f"Column {code(name)} is in a foreign key, so a statement that copies cannot rename it.")
+
+
+def _check_unwatched(draft: Draft, key: MysqlConstraint) -> None:
+    """InnoDB makes a cascaded change on its own, where no CHECK or stored column would see it."""
+    names = {name.lower() for name in key.columns}
+    for check in draft.after.constraints.values():
+        is_new = any(each is key or each is check for each in draft.new_constraints)
+        if is_new and check.condition and (shared := sorted(names & check.condition.columns)):
+            draft.conflict(f"Check {code(check.name)} cannot read {code(shared[0])}, which {code(key.name)} changes.")
+    is_new_key = any(each is key for each in draft.new_constraints)
+    for column in (draft.after.columns if is_new_key else draft.added).values():
+        if column.formula and not column.virtual and (shared := sorted(names & column.formula.columns)):
+            draft.conflict(f"Column {code(column.name)} cannot read {code(shared[0])}, which {code(key.name)} changes.")
 
 
 def _new_key_errors(draft: Draft, key: MysqlConstraint) -> Iterator[str]:
@@ -79,22 +107,26 @@ def _side_errors(draft: Draft, names: Sequence[str], other: MysqlTable, other_na
         if name.lower() in draft.dropped:
             yield f"needs column {code(name)}. Drop the key first"
         elif old and new and old is not new and _breaks_key(draft, old, new, draft.resolve(other).column(other_name)):
-            yield f"uses column {code(name)}, whose type cannot change. Drop the key, change both sides and add it again"
+            yield f"fixes the type of column {code(name)}. Drop the key, change both sides, and add it again"
     was_served = _has_index(draft.before, names)
-    if was_served and draft.before.is_known and not _has_index(draft.after, new_names) and _guards_index(draft):
+    is_served = _has_index(draft.after, new_names) or not _guards_index(draft, names)
+    if was_served and draft.before.is_known and not is_served:
         yield f"needs an index that starts with {listing(map(code, names))}. Add another one first, or drop the key"
 
 
-def _guards_index(draft: Draft) -> bool:
-    return draft.session.checks_foreign_keys or not draft.server.is_mariadb
+def _guards_index(draft: Draft, names: Sequence[str]) -> bool:
+    """MariaDB does not look when the checks are off, or when one clustered index replaces another."""
+    clustered = draft.before.clustered_index
+    is_replaced = clustered and clustered.leads_with(names) and draft.after.clustered_index
+    return not draft.server.is_mariadb or (draft.session.checks_foreign_keys and not is_replaced)
 
 
 def _breaks_key(draft: Draft, old: MysqlColumn, new: MysqlColumn, other: MysqlColumn | None) -> bool:
-    change = type_change(draft, old, new)
-    if change is None or change.kind is not Kind.COPY or change.assumption:
+    change = type_change(draft, replace(old, auto_increment=new.auto_increment), new)
+    if change is None or change.assumption:
         return False
-    if draft.server.is_mariadb:
-        return True
+    if draft.server.is_mariadb or change.kind is not Kind.COPY:
+        return draft.server.is_mariadb
     if not draft.server.reaches((8, 0), None):
         return draft.session.checks_foreign_keys
     # MySQL 8 compares the two sides, and with the checks off lets their character sets differ for a while.
@@ -109,16 +141,10 @@ def _can_join(one: MysqlColumn, other: MysqlColumn) -> bool:
         return False
     if kinds <= {"char", "varchar"} and one.encoding and other.encoding:
         return one.encoding.assumed or other.encoding.assumed or one.encoding == other.encoding
-    if kinds <= types.INTEGER_BYTES.keys():
+    if not kinds.isdisjoint(types.INTEGER_BYTES) and kinds.isdisjoint(_STORED_AS_INTEGERS):
         return len(kinds) == 1 and one.type.unsigned == other.type.unsigned
-    # InnoDB compares how values are stored, so many other pairs pass.
-    return not any(_is_text(a) and b.type.name in types.NUMBERS for a, b in ((one, other), (other, one))) and not (
-        kinds & types.INTEGER_BYTES.keys() and kinds & {"decimal", "float", "double", "binary", "varbinary"}
-    )
-
-
-def _is_text(column: MysqlColumn) -> bool:
-    return column.type.name in ("char", "varchar")
+    # InnoDB compares only how values are stored, so many odd pairs pass.
+    return (one.type.name in ("char", "varchar")) == (other.type.name in ("char", "varchar"))
 
 
 def _described(column: MysqlColumn) -> str:

@@ -64,7 +64,9 @@ def check_key_size(draft: Draft, index: MysqlIndex) -> None:
     if not index.is_btree or index.hashed or table.engine not in _KEY_BYTES:
         return
     columns = [(part, column) for part in index.parts if (column := table.column(part.column or ""))]
-    sizes = [_part_bytes(part, column, certain=True) for part, column in columns if column.type.name != "json"]
+    sizes = [
+        _part_bytes(part, column, certain=True) for part, column in columns if part.prefix or column.type.name != "json"
+    ]
     advice = "Index a prefix, or fewer columns."
     if sum(sizes) > (limit := _KEY_BYTES[table.engine]):
         draft.conflict(

@@ -50,6 +50,8 @@ def _set_option(draft: Draft, option: Option) -> None:
     if name == "encryption" and value != after.options.get(name, "n"):
         draft.note(Kind.COPY, "Changing `ENCRYPTION` copies the table.")
     elif name == "system_versioning":
+        if draft.is_complete and draft.before.is_versioned == (value == "on"):
+            draft.reject(f"{draft.label} is {'already' if value == 'on' else 'not'} system-versioned.")
         draft.note(Kind.COPY, "Adding or dropping `SYSTEM VERSIONING` copies the table.")
     elif name in _REBUILDING or (name in _PAGE_DEFAULTS and value != after.options.get(name, _PAGE_DEFAULTS[name])):
         draft.note(Kind.STORAGE_OPTION, what)
@@ -72,6 +74,8 @@ def _set_engine(draft: Draft, engine: str) -> None:
         draft.note(Kind.FORCE, "Naming the table's own engine")
     else:
         draft.note(Kind.COPY, f"Moving to the {code(engine)} engine copies the table.")
+    if engine == "aria" and not draft.server.is_mariadb:
+        draft.reject("Only MariaDB has the `Aria` engine.")
     draft.after.engine = engine
 
 
@@ -87,9 +91,11 @@ def _convert(draft: Draft, convert: Convert) -> None:
     _set_encoding(draft, convert.charset, convert.collation)
     draft.operations.append(SetTableOption(draft.table, "charset", convert.charset, convert.span))
     draft.options_set.add("charset")
-    draft.note(Kind.TABLE_OPTION, "Converting the character set")
+    draft.note(Kind.METADATA if draft.server.is_mariadb else Kind.TABLE_OPTION, "Converting the character set")
     reason = "Converting the character set copies the table."
-    if not draft.server.reaches((8, 0), (10, 4)):
+    encodings = {column.encoding[:2] for column in draft.before.columns.values() if column.encoding}
+    is_needless = encodings <= {draft.after.encoding[:2]} and not draft.before.encoding.assumed
+    if not draft.server.reaches((8, 0) if is_needless else None, (10, 4)):
         draft.note(Kind.COPY, reason)
     elif not draft.before.is_known:
         draft.note(Kind.COPY, reason, f"The history does not show the columns of {draft.label}.")
@@ -99,7 +105,7 @@ def _repartition(draft: Draft, action: Repartition) -> None:
     if action.partitioning is None and draft.before.partitioning is None and draft.is_complete:
         draft.is_moot = True
         draft.reject(f"{draft.label} is not partitioned.")
-    draft.after.partitioning = action.partitioning
+    draft.after.partitioning, draft.repartitions = action.partitioning, True
     draft.note(Kind.COPY, f"{'Partitioning' if action.partitioning else 'Removing partitioning'} copies the table.")
 
 

@@ -10,6 +10,7 @@ from checks.mysql.catalog import TableName
 from checks.mysql.ddl.building import build
 from checks.mysql.ddl.changes import list_changes
 from checks.mysql.ddl.draft import Draft
+from checks.mysql.ddl.foreign_key_checks import check_copy
 from checks.mysql.ddl.kinds import Change
 from checks.mysql.ddl.plans import Algorithm, Plan, copy_plan, plan
 from checks.mysql.server import Feature
@@ -26,6 +27,11 @@ class Outcome(NamedTuple):
     refusal: str | None = None  # why the server will not accept the ALGORITHM or LOCK
     assumptions: tuple[str, ...] = ()
     changes_anything: bool = True
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the table has rows and users."""
+        return not (self.draft.before.is_new or self.draft.before.is_emptied)
 
     @property
     def takes_clause(self) -> bool:
@@ -55,7 +61,7 @@ class Outcome(NamedTuple):
 
 
 def judge(alter: Alter, draft: Draft) -> Outcome:
-    changes = list_changes(draft)
+    changes = [] if _skips_the_engine(alter) and alter.algorithm != "COPY" else list_changes(draft)
     best = plan(draft, changes)
     certain_draft, certain_changes = _what_is_certain(alter, draft, changes)
     refusal = _syntax_refusal(alter, draft) or _refusal(alter, certain_draft, certain_changes)
@@ -66,6 +72,8 @@ def judge(alter: Alter, draft: Draft) -> Outcome:
             "`FULLTEXT` or `SPATIAL` index."
         )
     actual = _as_written(alter, draft, changes)
+    if actual.algorithm is Algorithm.COPY and not any(change.assumption for change in changes):
+        check_copy(draft)
     if not refusal and _refusal(alter, draft, changes):
         # The server either finds the change as cheap as the clause demands, or stops.
         best = actual = _as_written(alter, certain_draft, certain_changes)
@@ -87,9 +95,10 @@ def _skips_the_engine(alter: Alter) -> bool:
 
 
 def _algorithm(alter: Alter, draft: Draft) -> str | None:
-    """MariaDB lets a session that asks for COPY override INSTANT and NOCOPY."""
+    """When MariaDB decides on a copy before it asks the engine, it objects only to INPLACE, not to INSTANT."""
     default = draft.session.default_algorithm
-    if default == "COPY" and draft.server.is_mariadb and alter.algorithm != "INPLACE":
+    is_moved = draft.sorts_rows or draft.repartitions or draft.before.engine != draft.after.engine
+    if draft.server.is_mariadb and (default == "COPY" or is_moved) and (alter.algorithm or default) != "INPLACE":
         return "COPY"
     return alter.algorithm or default
 
@@ -98,7 +107,7 @@ def _as_written(alter: Alter, draft: Draft, changes: list[Change]) -> Plan:
     algorithm = _algorithm(alter, draft)
     result = plan(draft, changes, try_instant=draft.server.is_mariadb or algorithm != "INPLACE")
     if algorithm == "COPY" and result.algorithm is not Algorithm.COPY:
-        if alter.algorithm == "COPY":
+        if alter.algorithm == "COPY" and (alter.clauses or not draft.server.is_mariadb):
             result = copy_plan(draft, "`ALGORITHM=COPY` copies the table.")
         elif not (_skips_the_engine(alter) or draft.partition_command):
             result = copy_plan(draft, "This session sets `old_alter_table` or `alter_algorithm`, which forces a copy.")

@@ -13,6 +13,7 @@ from checks.mysql.model import Partition, Partitioning
 from checks.mysql.syntax.nodes import PartitionCommand
 
 HASHED = ("HASH", "KEY")
+_NEED_A_PARTITION = ("DROP", "REORGANIZE", "TRUNCATE", "REBUILD")  # the others also take a subpartition
 _NUMBER = re.compile(r"-?[0-9]{1,20}")
 _DATE = re.compile(r"((?:TO_DAYS|TO_SECONDS|UNIX_TIMESTAMP) ?\()?'([0-9]{4}-[0-9]{2}-[0-9]{2}[ 0-9:]*)'\)?")
 
@@ -27,7 +28,7 @@ def apply_partition_command(draft: Draft, command: PartitionCommand) -> None:
     known = {partition.name.lower() for partition in layout.partitions}
     named = {name.lower() for name in command.names}
     for name in command.names:
-        if name.lower() not in known and not command.guarded and command.verb in ("DROP", "REORGANIZE", "TRUNCATE"):
+        if name.lower() not in known and not command.guarded and command.verb in _NEED_A_PARTITION:
             draft.lacks("partition", name)
     if reason := _misuse(layout, command, named):
         draft.conflict(reason)
@@ -73,8 +74,10 @@ def layout_error(layout: Partitioning) -> str | None:
     partitions = layout.partitions
     if name := _repeated([partition.name.lower() for partition in partitions]):
         return f"There are two partitions named {code(name)}."
-    if layout.method in ("RANGE", "LIST") and not all(partition.values for partition in partitions):
-        return f"Each {code(layout.method)} partition needs its `VALUES`."
+    if layout.method in ("RANGE", "LIST") and any(partition.method != layout.method for partition in partitions):
+        return (
+            f"Each {code(layout.method)} partition needs `VALUES {'IN' if layout.method == 'LIST' else 'LESS THAN'}`."
+        )
     if layout.method in HASHED and any(partition.values for partition in partitions):
         return f"{code(layout.method)} partitions take no `VALUES`."
     if layout.method == "LIST" and (value := _repeated([each for part in partitions for each in part.values])):

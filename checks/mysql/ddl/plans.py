@@ -20,7 +20,9 @@ _VIRTUAL_COLUMNS = frozenset({Kind.ADD_VIRTUAL, Kind.DROP_VIRTUAL, Kind.SHIFT_VI
 _BESIDE_VIRTUAL = _VIRTUAL_COLUMNS | {Kind.ADD_INDEX, Kind.DROP_INDEX, Kind.ADD_FULLTEXT}
 _UNSEEN_BY_INNODB = frozenset({Kind.METADATA, Kind.RENAME_TABLE})
 _IN_ANY_ENGINE = _UNSEEN_BY_INNODB | {Kind.RENAME_COLUMN, Kind.RENAME_INDEX, Kind.TABLE_OPTION}
-_OPTIONS_THAT_COPY_OTHER_ENGINES = frozenset({"charset", "pack_keys", "max_rows", "auto_increment", "checksum"})
+_OPTIONS_THAT_COPY_OTHER_ENGINES = frozenset(
+    {"charset", "pack_keys", "max_rows", "auto_increment", "checksum", "transactional"}
+)
 
 
 class Algorithm(IntEnum):
@@ -103,21 +105,28 @@ def _needs_copy(draft: Draft, found: dict[Kind, Change]) -> str | None:
         return "The table loses the unique key that stands in for its primary key, which copies it."
     if draft.ignores_duplicates and kinds & {Kind.ADD_UNIQUE, Kind.ADD_PRIMARY_KEY}:
         return "`ALTER IGNORE` weeds out duplicates by copying the table."
+    if Kind.DROP_PRIMARY_KEY in kinds and before.partitioning and draft.server.is_mariadb:
+        return "Replacing the primary key of a partitioned table copies it."
+    if Kind.ADD_FULLTEXT in kinds and any(draft.is_redefined(name or "") for name in _searched_columns(before)):
+        return "Redefining a column that has a `FULLTEXT` index copies the table."
     if draft.validates and Kind.ADD_VIRTUAL in kinds:
         return "`WITH VALIDATION` copies the table."
     if sum(index.method == "fulltext" for index in draft.new_indexes) > 1:
         return "InnoDB builds one `FULLTEXT` index at a time, so two in one statement copy the table."
-    if draft.server.is_mariadb and kinds & {Kind.ALLOW_NULL, Kind.FORBID_NULL, Kind.TABLE_OPTION, Kind.STORAGE_OPTION}:
+    if draft.server.is_mariadb and kinds & {Kind.ALLOW_NULL, Kind.FORBID_NULL}:
         kept = (c for c in before.columns.values() if c.formula and c.name.lower() not in draft.dropped)
         if column := next((c for c in kept if not c.virtual or before.indexes_on(c.name)), None):
             return f"MariaDB takes this to affect the generated column {code(column.name)}, and copies the table."
     return None
 
 
+def _searched_columns(table: MysqlTable) -> list[str | None]:
+    return [name for index in table.indexes_of("fulltext") for name in index.columns]
+
+
 def _has_indexed_virtual_column(table: MysqlTable) -> bool:
     names = (name for index in table.indexes.values() for name in index.columns)
-    is_hashed = any(index.hashed for index in table.indexes.values())
-    return is_hashed or any(name and (column := table.column(name)) and column.virtual for name in names)
+    return any(name and (column := table.column(name)) and column.virtual for name in names)
 
 
 def _can_keep_rows(draft: Draft, found: dict[Kind, Change]) -> bool:
@@ -155,6 +164,9 @@ def _is_instant(draft: Draft, found: dict[Kind, Change], *, keeps_rows: bool) ->
         if not (is_free or server.reaches(COSTS[kind].instant_on_mysql, COSTS[kind].instant_on_mariadb)):
             return False
     if server.is_mariadb:
+        is_mixed = Kind.TABLE_OPTION in kinds and kinds - _UNSEEN_BY_INNODB != {Kind.TABLE_OPTION}
+        if is_mixed and not kinds & (_STORED_COLUMNS | {Kind.ALLOW_NULL}):
+            return False
         return not _virtual_column_conflict(draft, found, keeps_rows=keeps_rows)
     kinds -= _UNSEEN_BY_INNODB
     if Kind.RENAME_COLUMN in kinds and not kinds & _STORED_COLUMNS:

@@ -30,6 +30,13 @@ def check_table(draft: Draft) -> None:
             check_key_size(draft, index)
     if len(table.indexes) > _MAX_INDEXES:
         draft.conflict(f"A table can have at most {_MAX_INDEXES} indexes.")
+    touches_columns = draft.added or draft.dropped or draft.changed
+    if (
+        draft.before.is_versioned
+        and touches_columns
+        and draft.session.value("system_versioning_alter_history") != "KEEP"
+    ):
+        draft.conflict("The columns of a versioned table change only under `system_versioning_alter_history = KEEP`.")
     _check_auto_increment(draft)
     for reason in _storage_errors(draft):
         draft.conflict(reason)
@@ -58,7 +65,7 @@ def _index_errors(draft: Draft, index: MysqlIndex) -> Iterator[str]:
     for part, column in pairs:
         if reason := _part_error(draft, index, part, column):
             yield f"cannot hold {code(column.name)}: {reason}"
-    if index.method == "fulltext" and len({c.collation for _, c in pairs if c.collation}) > 1:
+    if index.method == "fulltext" and len({c.encoding for _, c in pairs if c.encoding and not c.encoding.assumed}) > 1:
         yield "is `FULLTEXT`, so its columns must share one collation"
 
 
@@ -74,6 +81,8 @@ def _part_error(draft: Draft, index: MysqlIndex, part: KeyPart, column: MysqlCol
         return None if column.encoding and kind not in types.CHOICES else "`FULLTEXT` needs `CHAR`, `VARCHAR` or `TEXT`"
     if index.method == "spatial":
         return None if kind in types.GEOMETRIES and not column.nullable else "`SPATIAL` needs a `NOT NULL` geometry"
+    if index.hashed and column.auto_increment:
+        return "a unique key that is too long to store is hashed, and a hash cannot read `AUTO_INCREMENT`"
     if column.compressed:
         return "it is compressed"
     is_too_long = kind in types.SIZED_STRINGS and (part.prefix or 0) > types.length(column.type)
@@ -96,7 +105,7 @@ def _check_auto_increment(draft: Draft) -> None:
 def _storage_errors(draft: Draft) -> Iterator[str]:
     table = draft.after
     columns = [column for column in table.columns.values() if not column.virtual]
-    if (size := _row_bytes(table)) > _MAX_ROW_BYTES and draft.session.is_strict:
+    if (size := _row_bytes(table)) > _MAX_ROW_BYTES:
         yield (
             f"A row of {draft.label} could take {size:,} bytes, and the limit is {_MAX_ROW_BYTES:,}. "
             "Make some long `VARCHAR` columns `TEXT`."
@@ -151,15 +160,17 @@ def _partitioning_errors(draft: Draft, layout: Partitioning) -> Iterator[str]:
     if layout is not draft.before.partitioning and (reason := layout_error(layout)):
         yield reason
     for name in sorted(layout.columns):
-        if name in draft.dropped or (draft.renamed.get(name, name).lower() != name):
-            yield f"{draft.label} is partitioned by {code(name)}, so that column cannot be dropped or renamed."
+        if name in draft.dropped or (draft.renamed.get(name, name).lower() != name and not draft.server.is_mariadb):
+            yield f"{draft.label} is partitioned by {code(name)}, so that column must stay as it is."
         elif name not in table.columns:
             draft.lacks("column", name)
+        elif layout.needs_integer and table.columns[name].type.name not in {*types.INTEGER_BYTES, "year", "bit"}:
+            yield f"{code(f'PARTITION BY {layout.method}')} needs an integer, which {code(name)} is not."
     for index in table.indexes.values():
-        if not index.is_btree:
+        if not index.is_btree and not draft.server.is_mariadb:
             yield f"A partitioned table cannot have a {code(index.method.upper())} index."
         whole = {part.column.lower() for part in index.parts if part.column and not part.prefix}
-        if index.unique and (missing := sorted(layout.columns - whole)):
+        if index.unique and not index.hashed and (missing := sorted(layout.columns - whole)):
             yield f"Unique key {code(index.name)} must include {code(missing[0])}, by which the table is partitioned."
     if table.foreign_keys or any(draft.table.incoming_keys()):
         yield "A partitioned table can neither have a foreign key nor be referred to by one."

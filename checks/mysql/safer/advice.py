@@ -15,7 +15,7 @@ Advice = tuple[str, Remedy | None]  # whole sentences, and the code that goes wi
 
 
 def instead_of_refused(outcome: Outcome, statement: Statement) -> Advice:
-    if outcome.best.blocks and not outcome.draft.before.is_new:
+    if outcome.best.blocks and outcome.is_live:
         return instead_of_blocking(outcome)
     if outcome.takes_clause and outcome.best.allows_writes:
         return f"Write {code(best_clause(outcome))}.", with_best_clause(outcome, statement.sql)

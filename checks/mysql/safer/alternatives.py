@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from checks.core.impact import Work
 from checks.core.remedy import Edit, Remedy, SaferStep, apply_edits
 from checks.core.text import code
 from checks.mysql import types
@@ -14,6 +15,7 @@ from checks.mysql.model import MysqlColumn, MysqlConstraint
 from checks.mysql.safer.clause import alter_table
 from checks.mysql.safer.quoting import quote, quote_string, quote_table
 from checks.mysql.safer.rehearsal import online_plan, rehearse
+from checks.mysql.safer.splitting import split
 from checks.mysql.syntax.nodes import Clause, ColumnDefinition
 
 
@@ -39,9 +41,10 @@ def _under(outcome: Outcome, variable: str, value: str, setting: str) -> tuple[S
     alter, session = outcome.alter, outcome.draft.session.with_value(variable, value)
     if not (plan := online_plan(rehearse(outcome, alter.clauses, session=session))):
         return ()
+    cheaper = split(outcome, most=Work.INDEX_BUILD, session=session) if plan.work is Work.REWRITE else None
     return (
         SaferStep(f"SET @saved_{variable} = @@{variable}, {variable} = {setting}"),
-        SaferStep(alter_table(alter, alter.clauses, plan), is_original=True),
+        *(cheaper.steps if cheaper else [SaferStep(alter_table(alter, alter.clauses, plan), is_original=True)]),
         SaferStep(f"SET {variable} = @saved_{variable}"),
     )
 
@@ -52,6 +55,10 @@ def _without_foreign_key_checks(outcome: Outcome) -> Alternative | None:
     if not keys or not (steps := _under(outcome, "foreign_key_checks", "0", "0")):
         return None
     unchecked = [key for key in keys if not any(_starts_as_null(draft.added.get(name.lower())) for name in key.columns)]
+    # MariaDB gives a nameless key the name of the table's first one when it rebuilds in place.
+    may_clash = any("_ibfk_" in key.name for key in keys) and any("_ibfk_" in key for key in draft.before.constraints)
+    if draft.server.is_mariadb and may_clash and draft.added and sum(step.is_original for step in steps) == 1:
+        return None
     if not unchecked:
         advice = "Its column is new and `NULL` in every row, so nothing needs checking: turn the checks off around it."
         return Alternative(advice, Remedy(steps))

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from checks.core.impact import Work
 from checks.core.remedy import Remedy, SaferStep
 from checks.mysql.ddl.outcome import Outcome
 from checks.mysql.ddl.plans import Plan
 from checks.mysql.model import MysqlTable
 from checks.mysql.safer.clause import alter_table
 from checks.mysql.safer.rehearsal import is_same_table, online_plan, rehearse
+from checks.mysql.session import Session
 from checks.mysql.syntax.nodes import Clause
 
 _MAX_CLAUSES = 24
 
 
-def split(outcome: Outcome, is_acceptable: Callable[[Plan], bool] = lambda _: True) -> Remedy | None:
+def split(outcome: Outcome, *, most: Work = Work.REWRITE, session: Session | None = None) -> Remedy | None:
     """As few online statements as will do, with the clauses in their order. None when there is no such split."""
     alter, table = outcome.alter, outcome.draft.before
     clauses: Sequence[Clause] = alter.clauses
@@ -23,7 +25,7 @@ def split(outcome: Outcome, is_acceptable: Callable[[Plan], bool] = lambda _: Tr
         return None
     steps = []
     while clauses:
-        if not (found := _longest_run(outcome, clauses, table, is_acceptable)):
+        if not (found := _longest_run(outcome, clauses, table, most, session)):
             return None
         size, table, plan = found
         steps.append(SaferStep(alter_table(alter, clauses[:size], plan), is_original=True))
@@ -32,10 +34,10 @@ def split(outcome: Outcome, is_acceptable: Callable[[Plan], bool] = lambda _: Tr
 
 
 def _longest_run(
-    outcome: Outcome, clauses: Sequence[Clause], table: MysqlTable, is_acceptable: Callable[[Plan], bool]
+    outcome: Outcome, clauses: Sequence[Clause], table: MysqlTable, most: Work, session: Session | None
 ) -> tuple[int, MysqlTable, Plan] | None:
     for size in range(len(clauses), 0, -1):
-        draft = rehearse(outcome, clauses[:size], table)
-        if (plan := online_plan(draft)) and is_acceptable(plan):
+        draft = rehearse(outcome, clauses[:size], table, session)
+        if (plan := online_plan(draft)) and plan.work <= most:
             return size, draft.after, plan
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from checks.core.text import code
+from checks.mysql import types
 from checks.mysql.charsets import canonical
 from checks.mysql.model import PRIMARY
 from checks.mysql.server import Feature
@@ -69,6 +70,8 @@ def _read_item(cursor: Cursor, alter: Alter) -> None:
     previous_end, is_first = cursor.end, not (alter.clauses or alter.request_spans)
     has_comma = not is_first and cursor.take(",")
     start = cursor.start
+    if cursor.done:
+        cursor.refuse("A comma follows the last clause.")
     if cursor.at("PARTITION", "BY") or cursor.at("REMOVE", "PARTITIONING"):
         if has_comma:
             cursor.reject("No comma may come before `PARTITION BY` or `REMOVE PARTITIONING`.")
@@ -136,6 +139,8 @@ def _read_addition(cursor: Cursor) -> list[Action]:
 
 
 def read_table_element(cursor: Cursor) -> Action:
+    if cursor.word == ")" and cursor.peek(-1) == ",":
+        cursor.refuse("A comma follows the last definition.")
     if cursor.take("PERIOD", "FOR"):
         cursor.skip_to((",",))
         return Command.PERIOD
@@ -155,6 +160,8 @@ def _read_modify(cursor: Cursor, *, renames: bool = False) -> Action:
     cursor.take("COLUMN")
     guarded = cursor.take_guard()
     old_name = cursor.name() if renames else None
+    if renames and cursor.word.lower() in types.NAMES and cursor.peek(1) in ("(", "NOT", "NULL", "DEFAULT", "UNSIGNED"):
+        cursor.refuse("`CHANGE` needs the old name and then the new one. `MODIFY` takes just one.")
     definition = _read_placed(cursor)
     definition.old_name, definition.guarded = old_name or definition.column.name, guarded
     return definition
@@ -199,8 +206,10 @@ def _read_alter(cursor: Cursor) -> Action:
         return SetDefault(name, read_default(cursor), if_exists)
     if cursor.take("DROP", "DEFAULT"):
         return SetDefault(name, None, if_exists)
-    if cursor.word == "TYPE" or cursor.peek(1) in ("NOT", "DATA"):
-        cursor.refuse("That is PostgreSQL's syntax. Write `MODIFY` with the column's whole new definition.")
+    if cursor.word == "TYPE" or cursor.word.lower() in types.NAMES - {"set"} or cursor.peek(1) in ("NOT", "DATA"):
+        cursor.refuse(
+            "`ALTER COLUMN` cannot change a type or `NOT NULL`. Write `MODIFY` with the column's whole new definition."
+        )
     cursor.expect("SET")
     cursor.require(Feature.SET_VISIBILITY)
     return Switch(Part.COLUMN, name, cursor.expect_any("VISIBLE", "INVISIBLE") == "VISIBLE")

@@ -15,6 +15,7 @@ from checks.mysql.syntax.cursor import BITS, STRINGS, Cursor
 from checks.mysql.syntax.expressions import expression_since, read_enclosed_expression
 from checks.mysql.syntax.keys import read_check, read_constraint_name, read_reference
 from checks.mysql.syntax.nodes import ColumnDefinition, KeyDefinition
+from checks.mysql.words import word_set
 from checks.schema.model import ColumnType, KeyPart
 
 _ALIASES = {
@@ -43,7 +44,9 @@ _NEWER_TYPES = {
     "inet6": Feature.INET6_TYPE,
     "vector": Feature.VECTOR_TYPE,
 }
-_POSTGRES_TYPES = ("JSONB", "BYTEA", "TIMESTAMPTZ", "BIGSERIAL", "SMALLSERIAL", "CITEXT", "MONEY")
+_OTHER_SERVERS_TYPES = word_set(
+    "JSONB BYTEA TIMESTAMPTZ BIGSERIAL SMALLSERIAL CITEXT MONEY STRING NUMBER VARCHAR2 DATETIME2 UNIQUEIDENTIFIER"
+)
 _NOW = ("CURRENT_TIMESTAMP", "NOW", "LOCALTIME", "LOCALTIMESTAMP")
 
 
@@ -56,13 +59,21 @@ def read_column(cursor: Cursor) -> ColumnDefinition:
         definition.charset = "utf8mb3"
     elif first_word == "SERIAL":
         _make_serial(definition)
-    while sign := cursor.take_any("UNSIGNED", "SIGNED", "ZEROFILL"):
+    while column.type.name in {*types.NUMBERS, "year"} and (sign := cursor.take_any("UNSIGNED", "SIGNED", "ZEROFILL")):
         column.type = replace(column.type, unsigned=column.type.unsigned or sign != "SIGNED")
         column.zerofill |= sign == "ZEROFILL"
         definition.says_signed = sign == "SIGNED"
         definition.type_span = (start, cursor.end)
-    while any(read(cursor, definition) for read in (_read_value, _read_text, _read_key, _read_storage)):
+    if cursor.word == "COMPRESSED":
+        _read_storage(cursor, definition)
+    while column.type.name in types.TEXTUAL and _read_charset(cursor, definition):
         pass
+    while any(read(cursor, definition) for read in (_read_value, _read_key, _read_storage)):
+        pass
+    if cursor.word in ("UNSIGNED", "CHARSET") or cursor.at("CHARACTER", "SET"):
+        cursor.refuse("`UNSIGNED` must come straight after a number type, and `CHARACTER SET` after a string type.")
+    if cursor.word in ("WITH", "WITHOUT") and cursor.peek(1) == "TIME":
+        cursor.refuse("Only PostgreSQL accepts `TIME ZONE` in a type.")
     return definition
 
 
@@ -83,6 +94,8 @@ def _read_type(cursor: Cursor) -> ColumnType:
     if name == "decimal":
         args = (*args, 0)[:2] if any(args) else (10, 0)
     elif name == "float" and len(args) == 1:
+        if args[0] > 53:
+            cursor.reject("A `FLOAT` has at most 53 bits of precision.")
         return ColumnType("double" if args[0] > 24 else "float")
     return ColumnType(name, args)
 
@@ -94,7 +107,7 @@ def _read_type_name(cursor: Cursor) -> str:
             return "mediumblob"
         _ = cursor.take("VARCHAR") or cursor.take("CHAR", "VARYING")
         return "mediumtext"
-    if cursor.word in _POSTGRES_TYPES:
+    if cursor.word in _OTHER_SERVERS_TYPES:
         cursor.refuse(f"There is no type {code(cursor.word)}.")
     name = _ALIASES.get(cursor.word.lower(), cursor.word.lower())
     if name not in types.NAMES:
@@ -163,11 +176,9 @@ def _read_generated(cursor: Cursor, definition: ColumnDefinition) -> None:
         column.virtual = True
 
 
-def _read_text(cursor: Cursor, definition: ColumnDefinition) -> bool:
+def _read_charset(cursor: Cursor, definition: ColumnDefinition) -> bool:
     if take_charset_keyword(cursor):
         definition.charset = canonical(cursor.advance())
-    elif cursor.take("COLLATE"):
-        definition.collation = canonical(cursor.advance())
     elif cursor.take("BINARY"):
         definition.binary = True
     elif word := cursor.take_any("ASCII", "UNICODE", "BYTE"):
@@ -206,7 +217,9 @@ def _read_key(cursor: Cursor, definition: ColumnDefinition) -> bool:
 
 def _read_storage(cursor: Cursor, definition: ColumnDefinition) -> bool:
     column = definition.column
-    if word := cursor.take_any("VISIBLE", "INVISIBLE"):
+    if cursor.take("COLLATE"):
+        definition.collation = canonical(cursor.advance())
+    elif word := cursor.take_any("VISIBLE", "INVISIBLE"):
         cursor.require(Feature.INVISIBLE_COLUMN)
         column.invisible = word == "INVISIBLE"
     elif cursor.take_feature(Feature.SRID, "SRID") or cursor.take("REF_SYSTEM_ID", "="):

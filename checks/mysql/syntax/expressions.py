@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from typing import Any
 
 from sqlglot import exp
@@ -12,6 +13,7 @@ from sqlglot.tokens import TokenType
 
 from checks.core.text import code
 from checks.mysql.model import Expression
+from checks.mysql.server import Feature, Server
 from checks.mysql.syntax.cursor import MAX_NESTING, STRINGS, Cursor, UnreadableError
 from checks.mysql.syntax.reserved import is_reserved
 
@@ -62,6 +64,8 @@ def expression_since(cursor: Cursor, first: int) -> Expression:
         cursor.fail()
     tokens, words = cursor.tokens[first:last], cursor.words[first:last]
     text = cursor.sql[tokens[0].start : tokens[-1].end + 1]
+    if ("-", ">") in pairwise(words):
+        cursor.require(Feature.JSON_ARROW)
     functions = {
         word
         for word, following in zip(words, [*words[1:], ""], strict=True)
@@ -85,8 +89,13 @@ def _is_enclosed(words: list[str]) -> bool:
 def _columns(text: str, cursor: Cursor) -> frozenset[str]:
     """None are known of an expression that sqlglot cannot read, so no failure can rest on them."""
     try:
-        tree = parse_tree(f"SELECT {text}")
+        return columns_of(parse_tree(f"SELECT {text}"), cursor.server)
     except UnreadableError:
         return frozenset()
-    names = (column.this for column in tree.find_all(exp.Column) if isinstance(column.this, exp.Identifier))
-    return frozenset(n.name.lower() for n in names if n.quoted or not is_reserved(n.name.upper(), cursor.server))
+
+
+def columns_of(tree: Any, server: Server) -> frozenset[str]:
+    """In lower case, without those of subqueries."""
+    nodes = tree.walk(prune=lambda node: node is not tree and isinstance(node, exp.Select))
+    names = (node.this for node in nodes if isinstance(node, exp.Column) and isinstance(node.this, exp.Identifier))
+    return frozenset(n.name.lower() for n in names if n.quoted or not is_reserved(n.name.upper(), server))

@@ -98,6 +98,8 @@ def read_index_options(cursor: Cursor, index: MysqlIndex) -> None:
         if cursor.take_any("USING", "TYPE"):
             if cursor.expect_any("BTREE", "HASH", "RTREE") == "HASH" and index.is_btree:
                 index.method = "hash"
+        elif cursor.take_feature(Feature.NGRAM_PARSER, "WITH", "PARSER", "NGRAM"):
+            pass
         elif cursor.take("WITH", "PARSER") or cursor.take_any(*_VALUED_OPTIONS):
             cursor.take("=")
             cursor.advance()

@@ -19,6 +19,10 @@ _OPTIONS = word_set(
     SECONDARY_ENGINE_ATTRIBUTE SEQUENCE STATS_AUTO_RECALC STATS_PERSISTENT STATS_SAMPLE_PAGES STORAGE TABLESPACE
     TABLE_CHECKSUM TRANSACTIONAL UNION"""
 )
+_ONE_FAMILY = {
+    **dict.fromkeys(("compression", "encryption"), Feature.MYSQL_PAGE_OPTIONS),
+    **dict.fromkeys(("page_compressed", "encrypted"), Feature.MARIADB_PAGE_OPTIONS),
+}
 
 
 def read_option(cursor: Cursor) -> Option | None:
@@ -26,6 +30,8 @@ def read_option(cursor: Cursor) -> Option | None:
         return Option("system_versioning", "on")
     if not (name := _read_option_name(cursor)):
         return None
+    if name in _ONE_FAMILY:
+        cursor.require(_ONE_FAMILY[name])
     cursor.take("=")
     start = cursor.start
     if cursor.word == "(":
@@ -56,31 +62,33 @@ def _read_option_name(cursor: Cursor) -> str | None:
 
 def read_partitioning(cursor: Cursor) -> Partitioning:
     """What follows PARTITION BY."""
-    method, columns = _read_method(cursor)
+    layout = _read_method(cursor)
     number = cursor.integer() if cursor.take("PARTITIONS") else 1
     if cursor.take("SUBPARTITION", "BY"):
-        columns |= _read_method(cursor)[1]
+        if inner := _read_method(cursor).columns - layout.columns:
+            layout = layout._replace(columns=layout.columns | inner, needs_integer=False)
         if cursor.take("SUBPARTITIONS"):
             cursor.integer()
     if cursor.at("(", "PARTITION"):
-        return Partitioning(method, columns, _read_partitions(cursor))
-    return Partitioning(method, columns, tuple(Partition(f"p{n}") for n in range(min(number, MAX_PARTITIONS + 1))))
+        return layout._replace(partitions=_read_partitions(cursor))
+    return layout._replace(partitions=tuple(Partition(f"p{n}") for n in range(min(number, MAX_PARTITIONS + 1))))
 
 
-def _read_method(cursor: Cursor) -> tuple[str, frozenset[str]]:
+def _read_method(cursor: Cursor) -> Partitioning:
     cursor.take("LINEAR")
     method = cursor.expect_any("RANGE", "LIST", "HASH", "KEY", "SYSTEM_TIME")
     if method == "SYSTEM_TIME":
         while not cursor.done and cursor.word not in ("(", "PARTITIONS", "SUBPARTITION"):
             cursor.advance()
-        return method, frozenset()
+        return Partitioning(method, frozenset(), False)
     if cursor.take("ALGORITHM", "="):
         cursor.advance()
     if cursor.take("(", ")"):
-        return method, frozenset()
+        return Partitioning(method, frozenset(), False)
     if method == "KEY" or cursor.take("COLUMNS"):
-        return method, frozenset(name.lower() for name in cursor.enclosed(cursor.name))
-    return method, read_enclosed_expression(cursor).columns
+        return Partitioning(method, frozenset(name.lower() for name in cursor.enclosed(cursor.name)), False)
+    expression = read_enclosed_expression(cursor)
+    return Partitioning(method, expression.columns, len(expression.words) == 1)
 
 
 def _read_partitions(cursor: Cursor) -> tuple[Partition, ...]:
@@ -89,9 +97,10 @@ def _read_partitions(cursor: Cursor) -> tuple[Partition, ...]:
 
 def _read_partition(cursor: Cursor) -> Partition:
     cursor.take("PARTITION")
-    name, values = cursor.name(), []
+    name, values, method = cursor.name(), [], None
     if cursor.take("VALUES"):
-        if not cursor.take("IN"):
+        method = "LIST" if cursor.take("IN") else "RANGE"
+        if method == "RANGE":
             cursor.expect("LESS", "THAN")
         if cursor.take("MAXVALUE"):
             values = ["MAXVALUE"]
@@ -99,9 +108,9 @@ def _read_partition(cursor: Cursor) -> Partition:
             spans = cursor.enclosed(lambda: cursor.skip_to((",",)))
             values = [cursor.sql[start:end].upper() for start, end in spans]
     elif cursor.take("DEFAULT"):
-        values = ["DEFAULT"]
+        values, method = ["DEFAULT"], "LIST"
     cursor.skip_to((",",))
-    return Partition(name, tuple(values))
+    return Partition(name, tuple(values), method)
 
 
 def read_partition_command(cursor: Cursor) -> PartitionCommand:

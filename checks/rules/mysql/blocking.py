@@ -132,7 +132,7 @@ def online_rebuild(steps: Sequence[MysqlStep], context: Context) -> Iterator[Pro
             if outcome.best.work is not Work.REWRITE and outcome.alter.algorithm:
                 detail += f" With {code(best_clause(outcome))} there is no rebuild."
                 remedy = with_best_clause(outcome, step.statement.sql)
-            elif remedy := split(outcome, lambda plan: plan.work is not Work.REWRITE):
+            elif remedy := split(outcome, most=Work.INDEX_BUILD):
                 detail += " As separate statements, the same changes need no rebuild."
                 remedy = remedy._replace(plan_only=not outcome.is_guarded)
             elif table in first_lines:
