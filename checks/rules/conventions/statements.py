@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from checks.core.impact import Step
 from checks.core.operations import AddColumn, RunQuery, TableOperation, Truncate, Verb
@@ -14,6 +15,9 @@ from checks.rules.conventions.base import ORDERS, code_only, convention, named
 from checks.rules.definition import Context, Example, Problem
 from checks.rules.walking import on_live_tables, operations
 from checks.schema.model import Table
+
+if TYPE_CHECKING:
+    from checks.postgres.step import PostgresStep
 
 _ALTERS = re.compile(r"ALTER\s|(CREATE|DROP)\s+(\w+\s+)?INDEX\s", re.IGNORECASE)
 _NEXT_ROW = re.compile(r"\)\s*,\s*\(")
@@ -93,12 +97,16 @@ def ddl_in_explicit_transaction(steps: Sequence[Step], context: Context) -> Iter
     on=(AddColumn,),
     dialects=POSTGRES_ONLY,
 )
-def split_not_null_default(step: Step, context: Context) -> Iterator[Problem]:
+def split_not_null_default(step: PostgresStep, context: Context) -> Iterator[Problem]:
+    from checks.postgres.safer.remedies import split_default
+
     columns = [add.column for add in on_live_tables(step, AddColumn)]
     is_reported_as_blocking = any(effect.work.grows for effect in step.effects)
     if not is_reported_as_blocking and (names := [each.name for each in columns if each.default and not each.nullable]):
         detail = "Add it, set the default, backfill in batches, then set `NOT NULL`."
-        yield Problem(f"Add {named(names)} in separate steps.", detail)
+        yield Problem(
+            f"Add {named(names)} in separate steps.", detail, split_default(step, context.schema, context.target)
+        )
 
 
 @convention(

@@ -1,6 +1,7 @@
 import io
 import os
 import pty
+import re
 import subprocess
 import sys
 
@@ -97,6 +98,6 @@ def test_a_terminal_gets_colour_and_progress(project):
     shown = os.read(ours, 1 << 16).decode()
     os.close(ours)
     os.close(theirs)
-    assert "\x1b[31merror[index-not-concurrent]" in shown
+    assert re.search(r"\x1b\[31m(\x1b\[1m)?error\[index-not-concurrent\]", shown)
     assert "Checking" in shown
     assert "1/2" in shown

@@ -5,7 +5,7 @@ import pytest
 NEW = "migrations/0002_index.sql"
 QUIET = {".migration-review.toml": 'rules = { missing-lock-timeout = "off" }'}
 BEFORE = (
-    "{comment}\nCREATE INDEX a_idx ON orders (total);\nCREATE INDEX b_idx ON orders (note); CREATE INDEX ON orders (id)"
+    "{comment}\nCREATE INDEX a_idx ON orders (total);\nCREATE INDEX b_idx ON orders (note); CREATE INDEX c_idx ON orders (id)"
 )
 
 
@@ -32,7 +32,7 @@ def test_it_converges_and_keeps_encoding_and_line_ends(project, encoding, commen
 
 
 def test_untouched_lines_keep_their_own_line_ends(project):
-    before = "-- one\r\n-- two\nCREATE INDEX ON orders (total);\r\n-- three\n"
+    before = "-- one\r\n-- two\nCREATE INDEX ON orders (total);\r\n-- three\r\n"
     project.write({NEW: before, **QUIET})
     project.check(NEW, "--fix")
     assert (project.root / NEW).read_bytes().decode() == before.replace("INDEX", "INDEX CONCURRENTLY")

@@ -36,7 +36,7 @@ def test_it_covers_no_other_statement():
 
 
 def test_several_rules_at_once():
-    comment = "-- migration-review: ignore drop-column, table-rewrite -- ten rows"
+    comment = "-- migration-review: ignore drop-column, type-change-rewrites-table -- ten rows"
     assert review(f"{comment}\nALTER TABLE orders DROP a, ALTER b TYPE bigint;").findings == []
 
 
