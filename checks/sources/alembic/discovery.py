@@ -89,17 +89,12 @@ class _Finder:
         return [script for path in paths if is_file(tree, path) and (script := self._load(tree, path))]
 
     def _modules(self, tree: Tree, layout: Layout) -> list[str]:
-        paths = (path for folder in layout.folders for path in self._files_under(tree, folder, layout))
+        paths = (path for folder in layout.folders for path in _files_under(tree, folder))
         return [
             path
             for path in dict.fromkeys(paths)
             if _is_module(path) and self._layouts.of(path).folders == layout.folders
         ]
-
-    @staticmethod
-    def _files_under(tree: Tree, folder: str, layout: Layout) -> Iterable[str]:
-        """The root of a repository is not searched in depth for the sake of a script that lies in it."""
-        return walk(tree, folder) if folder else sorted(tree.entries(folder))
 
     def _histories_in(self, layout: Layout, gone: Sequence[Script]) -> Iterable[History]:
         tree = self._change.tree
@@ -148,6 +143,11 @@ class _Finder:
         return History(
             folder, RUNNER, target, settings, [*baseline_migrations(change.tree, settings), *migrations], faults
         )
+
+
+def _files_under(tree: Tree, folder: str) -> Iterable[str]:
+    """The root of a repository is not searched in depth for the sake of a script that lies in it."""
+    return walk(tree, folder) if folder else sorted(tree.entries(folder))
 
 
 def _separate_graphs(layout: Layout, scripts: Sequence[Script]) -> Sequence[str | None]:

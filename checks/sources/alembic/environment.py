@@ -19,6 +19,7 @@ _TIMEOUTS = {
     Dialect.MYSQL: "lock_wait_timeout|innodb_lock_wait_timeout",
     Dialect.MARIADB: "lock_wait_timeout|innodb_lock_wait_timeout",
 }
+_SETTING_START = r"(?:\bSET\s{1,9}(LOCAL\s)?(?:SESSION\s|@@(?:SESSION\.)?)?|-c ?|,\s?)"
 _SOME_TIME = "5"  # for a timeout whose length is worked out at run time
 _DEPENDENCY_FILES = ("pyproject.toml", "requirements.txt", "setup.cfg", "setup.py", "Pipfile")
 
@@ -93,16 +94,13 @@ class Environment:
     def timeouts(self, dialect: Dialect) -> list[str]:
         """As SET statements, whether they are sent as such or as options of the connection."""
         names = _TIMEOUTS[dialect]
-        setting = rf"(?i)(?:\bSET\s{{1,9}}(LOCAL\s)?(?:SESSION\s|@@(?:SESSION\.)?)?|-c ?|,\s?)({names})\s{{0,9}}(?:=|TO\b)(.{{0,40}})"
-        found = [
-            (local, name, value)
-            for text in self._strings
-            for part in re.split(r";|(?=-c)|(?=,)", text)
-            for local, name, value in re.findall(setting, part)
+        setting = rf"(?i){_SETTING_START}({names})\s{{0,9}}(?:=|TO\b)(.{{0,40}})"
+        parts = (part for text in self._strings for part in re.split(r";|(?=-c)|(?=,)", text))
+        found = [each for part in parts for each in re.findall(setting, part)]
+        options = ((name, self.option(name)) for name in names.split("|"))
+        found += [
+            ("", name, str(node.value) if isinstance(node, ast.Constant) else "") for name, node in options if node
         ]
-        for name in names.split("|"):
-            if (node := self.option(name)) is not None:
-                found.append(("", name, str(node.value) if isinstance(node, ast.Constant) else ""))
         statements = []
         for local, name, value in found:
             written = re.match(r"\s*'?(\d+(?: ?(?:ms|s|min|h)\b)?)", value)

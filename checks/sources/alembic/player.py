@@ -10,12 +10,13 @@ from typing import Any
 from checks.core.text import code
 from checks.core.tree import Tree
 from checks.sources.alembic.environment import Environment
-from checks.sources.alembic.library import terms
-from checks.sources.alembic.library.builder import Builder, UntranslatableError
+from checks.sources.alembic.library.allowed import UntranslatableError
+from checks.sources.alembic.library.builder import Builder
 from checks.sources.alembic.library.database import Database
 from checks.sources.alembic.library.packages import LIBRARIES
 from checks.sources.alembic.library.resolving import Resolver
 from checks.sources.alembic.library.session import Origin, Session
+from checks.sources.alembic.library.tables import MetaData
 from checks.sources.alembic.library.translator import OperationCall
 from checks.sources.alembic.library.world import AlembicWorld
 from checks.sources.alembic.parsing import PythonFile
@@ -36,7 +37,7 @@ class Player:
         replay: Replay,
         transaction: bool | None,
     ) -> None:
-        self.replay = replay
+        self.replay, self._first = replay, files[0]
         self.session = Session(replay, environment, transaction)
         self.database = Database(self.session)
         self._world = AlembicWorld(self.database)
@@ -67,7 +68,7 @@ class Player:
         metadata = self._option("target_metadata")
         if isinstance(metadata, list | tuple | Either):
             metadata = next(iter(metadata.options if isinstance(metadata, Either) else metadata), None)
-        if not isinstance(metadata, terms.MetaData):
+        if not isinstance(metadata, MetaData):
             return None if metadata is None else UNKNOWN
         convention = metadata.naming_convention
         if isinstance(convention, dict) and all(type(each) is str for each in (*convention, *convention.values())):
@@ -77,7 +78,7 @@ class Player:
     def play(self, file: PythonFile) -> None:
         if self.replay.judged and self.replay.opens_change:
             self.database.start_run()
-        self.session.start_script(file.path)
+        self.database.start_script(file.path)
         run = self._start(Module(file, is_script=True))
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -86,6 +87,8 @@ class Player:
             trail = run.stopped[1] if run.stopped and run.stopped[0] is error else run.trail()
             self.database.unread(run, _cause(error), Origin(None, trail, is_direct=False, is_conditional=False))
         self.session.finish_script(commits=self._commits_each)
+        if file is self._first:
+            self.database.reflector.finish_first_script()
 
     def sql_of(self, call: OperationCall) -> list[str]:
         """What a call would send in the script that has just played; nothing when that cannot be told."""
@@ -113,7 +116,8 @@ class Player:
                 for node in file.body
                 if isinstance(node, ast.FunctionDef) and node.name.startswith("upgrade_")
             ]
-            for name in [name.removeprefix("upgrade_") for name in names] or [UNKNOWN]:
+            databases: list[Any] = [name.removeprefix("upgrade_") for name in names]
+            for name in databases or [UNKNOWN]:
                 run.call(upgrade, [name] * len(upgrade.positional))
         else:
             run.call(upgrade)

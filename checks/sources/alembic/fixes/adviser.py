@@ -14,7 +14,7 @@ from checks.core.report import Fix
 from checks.core.statement import Statement
 from checks.sources.alembic.fixes import idioms
 from checks.sources.alembic.fixes.places import Place, Places
-from checks.sources.alembic.fixes.style import Style, comment_lines, margin, shift, tokens
+from checks.sources.alembic.fixes.style import Style, comment_lines, indented, margin, shift, tokens
 from checks.sources.alembic.library.session import Origin
 from checks.sources.alembic.library.translator import OperationCall
 from checks.sources.alembic.parsing import PythonFile
@@ -83,7 +83,7 @@ class Adviser:
         line = self._style.lines[start.lineno - 1]
         settings = [self._style.execute(self._op, step.sql) for step in request.remedy.steps if not step.is_original]
         return Fix(
-            start.lineno, start.lineno, shift("\n".join([*self._imports, *settings]), add=margin(line)) + f"\n{line}"
+            start.lineno, start.lineno, indented("\n".join([*self._imports, *settings]), margin(line)) + f"\n{line}"
         )
 
     def _plan(self, statement: Statement, remedy: Remedy) -> str:
@@ -93,7 +93,7 @@ class Adviser:
         pieces = self._pieces(
             origin, _steps(statements, {statement: remedy}), is_authors=bool(place and not place.batch)
         )
-        return "\n".join([*comment_lines(remedy.note), *self._imports, self._block(pieces, None)])
+        return indented("\n".join([*comment_lines(remedy.note), *self._imports, self._block(pieces, None)]))
 
     def _fix(self, unit: ast.stmt, remedies: Remedies) -> Fix:
         style, end = self._style, unit.end_lineno or unit.lineno
@@ -113,7 +113,7 @@ class Adviser:
                 pieces += _with_comments_of(text, new)
             else:
                 pieces.append(_Piece(text, is_batched=True))
-        return Fix(unit.lineno, end, shift("\n".join([*self._imports, self._block(pieces, header)]), add=indentation))
+        return Fix(unit.lineno, end, indented("\n".join([*self._imports, self._block(pieces, header)]), indentation))
 
     def _end_of_header(self, block: ast.With) -> int:
         lines = self._style.lines[block.lineno - 1 : block.body[0].lineno - 1]
@@ -177,6 +177,8 @@ def _steps(statements: Sequence[Statement], remedies: Remedies) -> list[SaferSte
             remedy.technique is Technique.PREPEND and not any(step.is_original for step in remedy.steps)
         ):
             steps.append(SaferStep(statement.sql, is_original=True))
+    if len(steps) > 2 and steps[-1].sql.startswith("COMMENT ON COLUMN") and " ADD COLUMN " in steps[0].sql:
+        steps.insert(1, steps.pop())  # so that the author's `add_column` can keep its comment
     return steps
 
 

@@ -34,6 +34,18 @@ _TABLE = rf"(?:(?P<schema>{_NAME})\.)?(?P<table>{_NAME})"
 _NAMES = rf"{_NAME}(?:, ?{_NAME})*"
 _ALTER = f"ALTER TABLE {_TABLE} "
 _ACTION = "CASCADE|RESTRICT|SET NULL|SET DEFAULT|NO ACTION"
+_OWN = f"(?P<name>{_NAME})"
+_FORMS = {
+    "create_index": f"CREATE (?P<unique>UNIQUE )?INDEX (?P<online>CONCURRENTLY )?(?P<guard>IF NOT EXISTS )?{_OWN} "
+    rf"ON {_TABLE} \((?P<columns>{_NAMES})\)",
+    "drop_index": f"DROP INDEX (?P<online>CONCURRENTLY )?(?P<guard>IF EXISTS )?{_TABLE}",
+    "alter_column": f"{_ALTER}ALTER COLUMN {_OWN} SET (?:NOT NULL|(?P<default>DEFAULT) .*)",
+    "drop_constraint": f"{_ALTER}DROP CONSTRAINT {_OWN}",
+    "create_check_constraint": rf"{_ALTER}ADD CONSTRAINT {_OWN} CHECK \((?P<condition>[^:]+)\)(?P<later> NOT VALID)",
+    "create_foreign_key": rf"{_ALTER}ADD CONSTRAINT {_OWN} FOREIGN KEY ?\((?P<columns>{_NAMES})\) "
+    rf"REFERENCES (?P<other>{_NAME}) ?\((?P<others>{_NAMES})\)(?: ON DELETE (?P<ondelete>{_ACTION}))?"
+    f"(?: ON UPDATE (?P<onupdate>{_ACTION}))?(?P<later> NOT VALID)?",
+}
 
 
 class Written(NamedTuple):
@@ -97,7 +109,7 @@ def _rewritten(style: Style, node: ast.Call, changes: Keywords, parts: dict[ast.
     arguments += [
         f"{name}={value!r}" for name, value in changes.items() if name not in spelled and value is not MISSING
     ]
-    is_spread = len({each.lineno for each in (node, *node.args, *node.keywords)}) > 2
+    is_spread = len({node.lineno, *(each.lineno for each in node.args), *(each.lineno for each in node.keywords)}) > 2
     return style.call(style.source(node.func), filter(None, arguments), is_spread=is_spread)
 
 
@@ -150,50 +162,39 @@ def _bare_list(names: str) -> list[str]:
     return [_bare(name) for name in re.findall(_NAME, names)]
 
 
-def _guess(sql: str, default: Written | None) -> tuple[str, Sequence[Any], Keywords] | None:
-    def matches(pattern: str) -> Keywords:
-        found = re.fullmatch(pattern, sql)
-        return (
-            {name: text if name.endswith("s") else _bare(text) for name, text in found.groupdict().items() if text}
-            if found
-            else {}
-        )
+def _fields(pattern: str, sql: str) -> Keywords:
+    found = re.fullmatch(pattern, sql)
+    return {name: text for name, text in found.groupdict().items() if text} if found else {}
 
-    concurrently = {"postgresql_concurrently": True} if " CONCURRENTLY " in sql else {}
-    not_valid = {"postgresql_not_valid": True} if sql.endswith(" NOT VALID") else {}
-    if f := matches(
-        rf"CREATE (?P<unique>UNIQUE )?INDEX (?:CONCURRENTLY )?(?P<guard>IF NOT EXISTS )?(?P<name>{_NAME}) ON {_TABLE} \((?P<columns>{_NAMES})\)"
-    ):
-        options = {"unique": "unique" in f, "schema": f.get("schema"), **concurrently, "if_not_exists": "guard" in f}
-        return "create_index", [f["name"], f["table"], _bare_list(f["columns"])], options
-    if f := matches(rf"DROP INDEX (?:CONCURRENTLY )?(?P<guard>IF EXISTS )?{_TABLE}"):
-        return "drop_index", [f["table"]], {"schema": f.get("schema"), **concurrently, "if_exists": "guard" in f}
-    if f := matches(rf"{_ALTER}ALTER COLUMN (?P<name>{_NAME}) SET (?:NOT NULL|(?P<default>DEFAULT) .*)"):
-        change = {"server_default": default} if "default" in f else {"nullable": Written("False", False)}
-        return "alter_column", [f["table"], f["name"]], {**change, "schema": f.get("schema")}
-    if f := matches(rf"{_ALTER}DROP CONSTRAINT (?P<name>{_NAME})"):
-        return "drop_constraint", [f["name"], f["table"]], {"schema": f.get("schema")}
-    if f := matches(rf"{_ALTER}ADD CONSTRAINT (?P<name>{_NAME}) CHECK \((?P<conditions>[^:]*)\) NOT VALID"):
-        return (
-            "create_check_constraint",
-            [f["name"], f["table"], f["conditions"]],
-            {"schema": f.get("schema"), **not_valid},
-        )
-    if f := matches(
-        rf"{_ALTER}ADD CONSTRAINT (?P<name>{_NAME}) FOREIGN KEY ?\((?P<columns>{_NAMES})\) REFERENCES (?P<other>{_NAME}) ?"
-        rf"\((?P<others>{_NAMES})\)(?: ON DELETE (?P<ondelete>{_ACTION}))?(?: ON UPDATE (?P<onupdate>{_ACTION}))?(?: NOT VALID)?"
-    ):
-        args = [f["name"], f["table"], f["other"], _bare_list(f["columns"]), _bare_list(f["others"])]
-        return (
-            "create_foreign_key",
-            args,
-            {
-                "source_schema": f.get("schema"),
-                "ondelete": f.get("ondelete"),
-                "onupdate": f.get("onupdate"),
-                **not_valid,
-            },
-        )
+
+def _guess(sql: str, default: Written | None) -> tuple[str, Sequence[Any], Keywords] | None:
+    name, found = next(((name, found) for name, form in _FORMS.items() if (found := _fields(form, sql))), ("", {}))
+    own, table, schema, other = (_bare(found.get(key, "")) for key in ("name", "table", "schema", "other"))
+    columns, others = (_bare_list(found.get(key, "")) for key in ("columns", "others"))
+    options = {"schema": schema, "postgresql_concurrently": "online" in found, "postgresql_not_valid": "later" in found}
+    match name:
+        case "create_index":
+            return (
+                name,
+                [own, table, columns],
+                {"unique": "unique" in found, **options, "if_not_exists": "guard" in found},
+            )
+        case "drop_index":
+            return name, [table], options | {"if_exists": "guard" in found}
+        case "alter_column":
+            change = {"server_default": default} if "default" in found else {"nullable": Written("False", False)}
+            return name, [table, own], options | change
+        case "drop_constraint":
+            return name, [own, table], options
+        case "create_check_constraint":
+            return name, [own, table, found["condition"]], options
+        case "create_foreign_key":
+            actions = {"ondelete": found.get("ondelete"), "onupdate": found.get("onupdate")}
+            return (
+                name,
+                [own, table, other, columns, others],
+                {"source_schema": options.pop("schema")} | actions | options,
+            )
     return None
 
 

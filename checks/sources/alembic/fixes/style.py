@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 _USUAL_WIDTH, _MOST_WIDTH = 88, 120
+_SOFT_BREAK = "\U0010fffc"  # a line break in a string of ours, which is indented along with the code
 # What `text()` would take for a parameter, or for an escaped colon.
 _COLON = re.compile(r"(?:(?<![:\w$]):[\w$]+|(?<=\\):)(?![:\w$])")
 
@@ -31,6 +32,18 @@ def shift(code: str, *, remove: str = "", add: str = "") -> str:
     return "\n".join(
         line if number in inside or not line.strip() else add + line.removeprefix(remove) for number, line in lines
     )
+
+
+def indented(code: str, indentation: str = "") -> str:
+    """Finished code, in its place."""
+    lines = shift(code, add=indentation).split("\n")
+    return "\n".join(line.replace(_SOFT_BREAK, f"\n{margin(line)}") for line in lines)
+
+
+def _can_be_indented(sql: str) -> bool:
+    """Whether it can go between triple quotes, with spaces in front of each line, and mean the same."""
+    is_plain = all(line.isprintable() and not (line.count("'") % 2 or line.count('"') % 2) for line in sql.split("\n"))
+    return is_plain and "\\" not in sql and '"""' not in sql and ("$" not in sql or sql.startswith("DO "))
 
 
 def comment_lines(text: str) -> list[str]:
@@ -79,6 +92,9 @@ class Style:
         line = f"{op}.execute({self.literal(escaped)})"
         if "\n" not in escaped and len(line) <= self._width:
             return line
+        if "\n" in escaped and _can_be_indented(escaped):
+            lines = _SOFT_BREAK.join(['"""', *escaped.split("\n"), '"""'])
+            return f"{op}.execute(\n{self.step}{lines}\n)"
         pieces = [
             piece
             for each in escaped.splitlines(keepends=True)

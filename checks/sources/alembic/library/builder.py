@@ -1,11 +1,8 @@
-"""Builds real SQLAlchemy objects from terms. Only what is listed here can be made or called."""
+"""Builds real SQLAlchemy objects from terms."""
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
-from functools import cache
-from importlib import import_module
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,42 +11,18 @@ from sqlalchemy.types import TypeEngine, UserDefinedType
 
 from checks.core.text import code
 from checks.sources.alembic.library import terms
+from checks.sources.alembic.library.allowed import METHODS, UntranslatableError, accepted, is_type, look_up
+from checks.sources.alembic.library.tables import Table, TableColumn
 from checks.sources.alembic.python.functions import OPEN_KEYWORDS
 from checks.sources.alembic.python.limits import Budget
 from checks.sources.alembic.python.operators import FUNCTIONS
-from checks.sources.alembic.python.values import HOLE, SCALARS, Arguments, Keywords, Unknown, Value, is_known
+from checks.sources.alembic.python.values import HOLE, SCALARS, Arguments, Keywords, Unknown, Value, is_known, words
 
-_NAMES = {
-    sa: "Column Index ForeignKey ForeignKeyConstraint PrimaryKeyConstraint UniqueConstraint CheckConstraint Computed "
-    "Identity Sequence DefaultClause FetchedValue DDL text column literal literal_column bindparam null true false "
-    "and_ or_ not_ case cast type_coerce try_cast collate extract tuple_ between distinct exists any_ all_ asc desc "
-    "nulls_first nulls_last nullsfirst nullslast label select insert update delete union union_all except_ intersect "
-    "join outerjoin alias values over quoted_name func",
-    sa.sql.expression: "Null True_ False_ TextClause",
-    sa.schema: "conv CreateSchema DropSchema CreateSequence DropSequence CreateTable DropTable CreateIndex DropIndex "
-    "AddConstraint DropConstraint",
-}
-_GENERIC = {name: home for home, names in _NAMES.items() for name in names.split()}
-_OF_DIALECTS = ("insert", "array", "ExcludeConstraint", "aggregate_order_by", "CreateEnumType", "DropEnumType", "match")
-_DIALECTS = ("postgresql", "mysql", "sqlite", "mssql", "oracle")
-_METHODS = frozenset(
-    "with_variant evaluates_none bindparams columns label desc asc nulls_first nulls_last nullsfirst nullslast collate "
-    "cast op bool_op is_ is_not isnot in_ not_in notin_ like ilike not_like notlike not_ilike notilike between "
-    "contains startswith endswith concat is_distinct_from is_not_distinct_from regexp_match regexp_replace distinct "
-    "astext as_string as_integer as_boolean as_float as_json has_key any_ over filter filter_by within_group next_value "
-    "select insert update delete where values ordered_values from_select returning select_from join outerjoin "
-    "join_from group_by having order_by limit offset alias subquery scalar_subquery as_scalar cte lateral exists "
-    "correlate union union_all with_for_update with_only_columns add_columns prefix_with on_conflict_do_nothing "
-    "on_conflict_do_update on_duplicate_key_update excluded inserted c self_group table_valued".split()
-)
 _WITHOUT_EFFECT = ("execution_options", "options", "compile", "copy", "params")
-_NOT_IN_SQL = frozenset({"default", "onupdate", "insert_default", "info", "doc", "metadata", "astext_type", "key"})
+_NOT_IN_SQL = words("info doc metadata astext_type")
+_CLIENT_SIDE = words("default onupdate insert_default key")  # of a column
 _STAND_IN_LENGTH = 64  # short enough for any key
 _WEIGHT = 40  # of one object, against the script's budget
-
-
-class UntranslatableError(Exception):
-    """The message is a clause: why no SQL could be written."""
 
 
 class _RawType(UserDefinedType[Any]):
@@ -63,39 +36,6 @@ class _RawType(UserDefinedType[Any]):
 def unknown_cause(value: Any) -> str:
     name = value.name.strip(".[]") if isinstance(value, Unknown) else ""
     return f"{code(name) if '.' in name and HOLE not in name else 'a value in it'} is only known at run time"
-
-
-@cache
-def look_up(name: str, dialect: str) -> Any:
-    if dialect in _DIALECTS:
-        found = vars(import_module(f"sqlalchemy.dialects.{dialect}")).get(name)
-        if _is_type(found) or (found and name in _OF_DIALECTS):
-            return found
-    if name in _GENERIC:
-        return getattr(_GENERIC[name], name)
-    if _is_type(found := vars(sa.types).get(name)):
-        return found
-    raise UntranslatableError(f"SQLAlchemy's {code(name)} is not read")
-
-
-def _is_type(found: Any) -> bool:
-    return isinstance(found, type) and issubclass(found, TypeEngine)
-
-
-@cache
-def parameters_of(function: Any) -> tuple[str, ...]:
-    return tuple(inspect.signature(function).parameters)
-
-
-def accepted(function: Any, options: Keywords) -> Keywords:
-    """Without the options of other dialects, which SQLAlchemy would go and import."""
-    return {
-        name: value
-        for name, value in options.items()
-        if "_" not in name.rstrip("_")
-        or name.startswith(("postgresql_", "mysql_", "mariadb_", "existing_"))
-        or (name in parameters_of(function) and not name.startswith(("_", "autoload")))
-    }
 
 
 class Builder:
@@ -142,9 +82,9 @@ class Builder:
                 return self._member(self.build(value.owner), value.name)
             case terms.Operation():
                 return self._operation(value.operator, [self.build(each) for each in value.operands])
-            case terms.Table():
+            case Table():
                 return self._table(value)
-            case terms.TableColumn():
+            case TableColumn():
                 return _column_of(self.build(value.table), value.name)
             case terms.RawType():
                 return _RawType(value.sql)
@@ -166,7 +106,7 @@ class Builder:
                 return function
         elif isinstance(owner, sa.ColumnCollection):
             return owner[name]
-        elif name in _METHODS and isinstance(owner, sa.ClauseElement | TypeEngine | sa.Sequence):
+        elif name in METHODS and isinstance(owner, sa.ClauseElement | TypeEngine | sa.Sequence):
             return getattr(owner, name)
         raise UntranslatableError(f"SQLAlchemy's {code(name)} is not read")
 
@@ -191,7 +131,7 @@ class Builder:
             elif term.callee.name == "values":
                 return self._values(self.build(term.callee.owner), term)
         callee = self.build(term.callee)
-        if _is_type(callee):
+        if is_type(callee):
             return self._type(callee, term)
         if isinstance(callee, TypeEngine) and not (term.args or term.kwargs):
             return callee
@@ -231,10 +171,8 @@ class Builder:
 
     def _type(self, kind: Any, term: terms.Made) -> Any:
         is_enum = issubclass(kind, sa.Enum)
-        args, options = (
-            (self._resolve(term) if is_enum else term).args,
-            dict((self._resolve(term) if is_enum else term).kwargs),
-        )
+        term = self._resolve(term)
+        args, options = term.args, dict(term.kwargs)
         if issubclass(kind, sa.ARRAY):
             return kind(*map(self.build, args), **self.keywords(options))
         args = [
@@ -248,6 +186,9 @@ class Builder:
                 del options[name]  # a setting of the deployment, so the same before and after a change
             elif name != "name" and (name == OPEN_KEYWORDS or self._settled(value, None) is None):
                 del options[name]
+        if is_enum and HOLE in args:  # MySQL would hold the labels against the default
+            labels = [f"{each}{position}" if each == HOLE else each for position, each in enumerate(args)]
+            return kind(*labels, **self.keywords(options)).with_variant(sa.String(_STAND_IN_LENGTH), "mysql")
         if kind is sa.PickleType:
             return sa.LargeBinary()
         return kind(*map(self.build, args), **self.keywords(options))
@@ -261,7 +202,7 @@ class Builder:
 
     def _column(self, term: terms.Made) -> Any:
         guesses = self.guesses
-        options = {name: value for name, value in term.kwargs.items() if name not in _NOT_IN_SQL}
+        options = {name: value for name, value in term.kwargs.items() if name not in _CLIENT_SIDE}
         args = [self._resolve(each) if isinstance(each, Value) else each for each in term.args]
         if "type_" in options:
             args.insert(bool(args) and type(args[0]) is str, self._resolve(options.pop("type_")))
@@ -282,7 +223,7 @@ class Builder:
             self.guessed_columns.append(column.name)
         return column
 
-    def _table(self, term: terms.Table) -> Any:
+    def _table(self, term: Table) -> Any:
         name, options = self.build(term.name), dict(term.options)
         if not isinstance(name, str):
             raise UntranslatableError("the name of the table is only known at run time")
@@ -293,10 +234,12 @@ class Builder:
             return sa.table(name, *columns, schema=self.build(options.get("schema")))
         if term.metadata and isinstance(term.metadata.naming_convention, dict):
             self.metadata.naming_convention = self.build(term.metadata.naming_convention)
-        elements = [self.build(each) for each in term.elements]
-        return sa.Table(
-            name, self.metadata, *elements, **accepted(sa.Table, self.keywords(options)) | {"extend_existing": True}
-        )
+        elements = [
+            self._column(each) if isinstance(each, terms.Made) and each.kind == "column" else self.build(each)
+            for each in term.elements
+        ]
+        options = accepted(sa.Table, self.keywords(options | {"extend_existing": True}))
+        return sa.Table(name, self.metadata, *elements, **options)
 
     def arguments(self, function: Any, args: Arguments, kwargs: Keywords) -> tuple[list[Any], Keywords]:
         return [self.build(each) for each in args], accepted(function, self.keywords(kwargs))

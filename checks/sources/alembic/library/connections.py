@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from checks.sources.alembic.library import terms
 from checks.sources.alembic.library.dialects import DialectValue, dialect_name
 from checks.sources.alembic.library.reflection import TABLE_QUESTIONS
+from checks.sources.alembic.library.tables import TableColumn
 from checks.sources.alembic.library.terms import database_of
+from checks.sources.alembic.python.objects import Class
 from checks.sources.alembic.python.standard_library import Holding
 from checks.sources.alembic.python.values import (
     HOLE,
@@ -28,17 +31,7 @@ if TYPE_CHECKING:
 
 ROWS = Unknown("rows")
 _NO_EFFECT = ("close", "dispose", "invalidate", "flush", "expunge", "expunge_all", "expire", "expire_all", "remove")
-_ONE_ROW = (
-    "add",
-    "add_all",
-    "merge",
-    "delete",
-    "get",
-    "refresh",
-    "bulk_save_objects",
-    "bulk_insert_mappings",
-    "bulk_update_mappings",
-)
+_ONE_ROW = ("add", "add_all", "merge", "delete", "refresh", "bulk_save_objects", "bulk_insert_mappings")
 _READS = ("all", "first", "one", "one_or_none", "scalar", "count", "get", "value", "values")
 
 
@@ -47,8 +40,8 @@ class Connection(Value):
 
     is_handle = True
 
-    def __init__(self, *, autocommits: bool = False) -> None:
-        self._autocommits = autocommits
+    def __init__(self, *, is_alembics: bool = True, autocommits: bool = False) -> None:
+        self._is_alembics, self._autocommits = is_alembics, autocommits
 
     def attribute(self, run: Interpreter, name: str) -> Any:
         match name:
@@ -58,22 +51,16 @@ class Connection(Value):
                 return DialectValue()
             case "name":
                 return dialect_name(run)
-            case (
-                "engine"
-                | "bind"
-                | "connection"
-                | "sync_connection"
-                | "sync_engine"
-                | "dbapi_connection"
-                | "driver_connection"
-            ):
-                return self
-            case "connect" | "raw_connection" | "cursor":
-                return Native(lambda run, /, *args, **kwargs: Connection(autocommits=self._autocommits))
+            case "connection" | "sync_connection" | "dbapi_connection" | "driver_connection" | "cursor":
+                return returning(self) if name == "cursor" else self
+            case "engine" | "bind" | "sync_engine":
+                return Connection(is_alembics=False)
+            case "connect" | "raw_connection":
+                return returning(Connection(is_alembics=False, autocommits=self._autocommits))
             case "begin" | "begin_nested":
                 return returning(_Transaction(self))
             case "commit" | "rollback":
-                return Native(_commit)
+                return Native(_commit) if self._is_alembics else returning(None)
             case "execution_options":
                 return Native(self._with_options)
             case "run_sync" | "run_callable":
@@ -91,10 +78,19 @@ class Connection(Value):
             self._autocommits = value is True
 
     def _with_options(self, run: Interpreter, /, **options: Any) -> Connection:
-        if "isolation_level" not in options:
+        """SQLAlchemy 2 changes the connection itself, so a script may not keep the result."""
+        if options.get("isolation_level") != "AUTOCOMMIT":
             return self
-        # SQLAlchemy 2 changes the connection itself, and a script may not keep the result.
-        self._autocommits = options["isolation_level"] == "AUTOCOMMIT"
+        if not self._is_alembics:
+            self._autocommits = True
+            return self
+        session = database_of(run).session
+        if session.replay.engine.in_transaction:
+            run.world.unread(
+                "SQLAlchemy 2 refuses a new isolation level inside a transaction; use `autocommit_block()`"
+            )
+        _commit(run)
+        session.autocommit_blocks += 1
         return self
 
     def execute(self, run: Interpreter, statement: Any, parameters: Any = None, /, *more: Any, **named: Any) -> Any:
@@ -146,6 +142,10 @@ class OrmSession(Connection):
         match name:
             case "query":
                 return Native(lambda run, /, *entities: Query(entities))
+            case "bulk_update_mappings":
+                return Native(_update_mappings, is_handle=True)
+            case "get":
+                return Native(lambda run, model, /, *args, **kwargs: Query([model]).read(run, UNKNOWN))
             case "exec":
                 return Native(self.execute, is_handle=True)
             case "connection" | "get_bind":
@@ -159,6 +159,29 @@ class OrmSession(Connection):
             case "dirty" | "new" | "deleted" | "is_modified" | "is_active":
                 return Unknown(f"session.{name}")
         return returning(ROWS) if name in _ONE_ROW else super().attribute(run, name)
+
+
+def change_rows(run: Interpreter, model: Any, attributes: Arguments) -> None:
+    """Sends what the ORM does for each changed object, once for each column in a script."""
+    database = database_of(run)
+    for name in attributes:
+        column = run.attribute(model, name) if type(name) is str else None
+        if isinstance(column, TableColumn) and (key := (column.table, column.name)) not in database.saved_columns:
+            database.saved_columns.add(key)
+            declared = column.table.columns()
+            names = [each for each in declared if declared[each].kwargs.get("primary_key") is True] or ["id"]
+            row = [terms.Operation("Eq", (TableColumn(column.table, each), UNKNOWN)) for each in names]
+            update = terms.method(
+                terms.method(terms.make("update", column.table), "where", *row), "values", {column.name: UNKNOWN}
+            )
+            run.perhaps(partial(database.execute, run, update))
+
+
+def _update_mappings(run: Interpreter, /, mapper: Any, mappings: Any) -> None:
+    rows = run.iterate(mappings)[0]
+    is_known = all(isinstance(row, dict) and UNKNOWN not in row for row in rows)
+    names = [name for row in rows for name in row] if is_known else mapper.names() if isinstance(mapper, Class) else []
+    change_rows(run, mapper, names)
 
 
 class Query(Value):
@@ -190,6 +213,7 @@ class Query(Value):
         return terms.method(statement, "where", *self._conditions) if self._conditions else statement
 
     def read(self, run: Interpreter, /, *args: Any) -> Any:
+        database_of(run).note_loaded(self._entities)
         if not args:  # `get` reads one row
             statement = self._filtered(terms.make("select", *self._entities))
             database_of(run).execute(

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from checks.core.target import Dialect
 from checks.core.text import code
 from checks.sources.alembic.library import holes, terms
-from checks.sources.alembic.library.builder import Builder, UntranslatableError, look_up, unknown_cause
+from checks.sources.alembic.library.allowed import UntranslatableError, look_up
+from checks.sources.alembic.library.builder import Builder, unknown_cause
 from checks.sources.alembic.library.reflection import Reflector
 from checks.sources.alembic.library.resolving import Resolver
 from checks.sources.alembic.library.session import Origin, Session
+from checks.sources.alembic.library.tables import Table
 from checks.sources.alembic.library.translator import (
     Batch,
     OperationCall,
@@ -21,6 +23,7 @@ from checks.sources.alembic.library.translator import (
     Translator,
     refusals,
 )
+from checks.sources.alembic.python.objects import Class
 from checks.sources.alembic.python.values import HOLE, Either, Unknown, is_known
 
 if TYPE_CHECKING:
@@ -40,15 +43,25 @@ def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origi
 class Database:
     def __init__(self, session: Session) -> None:
         self.session, self.target = session, session.replay.target
-        self.reflector = Reflector(session.replay)
+        self.reflector: Reflector = Reflector(session.replay)
         self.naming_convention: Any = None
         self._guessed: set[tuple[Any, str]] = set()  # columns whose type holds a stand-in
         self.translator = Translator(self.target, None)
+        self.loaded_models: dict[Class, None] = {}  # by the script that is playing, in order
+        self.saved_columns: set[tuple[Table, str]] = set()
 
     def start_run(self) -> None:
         """A new `alembic upgrade`."""
         convention = self.naming_convention
         self.translator = Translator(self.target, convention if isinstance(convention, dict) else None)
+
+    def start_script(self, path: str) -> None:
+        self.loaded_models, self.saved_columns = {}, set()
+        self.session.start_script(path)
+
+    def note_loaded(self, entities: Sequence[Any]) -> None:
+        if self.session.replay.judged:
+            self.loaded_models.update((each, None) for each in entities if isinstance(each, Class))
 
     def unread(self, run: Interpreter, cause: str, origin: Origin | None = None, *, about: Sequence[Any] = ()) -> None:
         """`about` names the tables that it may have changed."""
@@ -56,7 +69,7 @@ class Database:
             self.reflector.doubt(name for name in about if type(name) is str)
             self.session.unread(origin or origin_of(run), cause)
 
-    def reflect(self, name: Any, namespace: Any) -> terms.Table:
+    def reflect(self, name: Any, namespace: Any) -> Table:
         return self.reflector.table(name, namespace)
 
     def _variants(
@@ -120,7 +133,7 @@ class Database:
     def recreate(self, run: Interpreter, batch: Batch, calls: Sequence[OperationCall], origin: Origin) -> None:
         """A batch that copies the table."""
         source = batch.options.get("copy_from") or self.reflect(batch.table_name, batch.options.get("schema"))
-        if isinstance(source, terms.Table) and source.is_open:
+        if isinstance(source, Table) and source.is_open:
             self.unread(run, "the batch copies a table whose columns the history does not show", origin)
             return
         options = {name: value for name, value in batch.options.items() if not name.startswith("reflect_")}
@@ -180,8 +193,7 @@ class Database:
         if filled is not None:
             self.session.send(filled, origin)
         elif not holes.only_reads(sql):
-            shown = code(sql.replace(HOLE, "…")[:120])
-            cause = f"part of {shown} is only known at run time"
+            cause = f"part of the SQL is only known at run time, at the dots in {code(holes.around_hole(sql))}"
             if holes.is_about_rows(sql):
                 self.session.unread(origin, cause, keeps_schema=True)
             else:
@@ -192,9 +204,7 @@ class Database:
         if run.importing:
             return
         run.risks += 1
-        tables = [
-            each for each in (subject if isinstance(subject, list) else [subject]) if isinstance(each, terms.Table)
-        ]
+        tables = [each for each in (subject if isinstance(subject, list) else [subject]) if isinstance(each, Table)]
         siblings = [
             each
             for table in tables[:1]

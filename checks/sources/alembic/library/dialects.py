@@ -40,6 +40,8 @@ class DialectValue(Value):
         match name:
             case "name":
                 return self.name(run)
+            case "dialect_description":
+                return f"{self.name(run)}+driver"
             case "__class__":
                 return DialectClass(self.name(run))
             case "server_version_info":

@@ -5,16 +5,15 @@ from __future__ import annotations
 import re
 
 from checks.core.target import Dialect
-from checks.sources.alembic.python.values import HOLE
+from checks.sources.alembic.python.values import HOLE, words
 
 _TOKEN = re.compile(rf"""--[^\n]*|/\*.*?(?:\*/|$)|'[^']*'?|"[^"]*"?|`[^`]*`?|[\w{HOLE}]+|\S""", re.DOTALL)
 _ROW_VERBS = frozenset({"SELECT", "INSERT", "UPDATE", "DELETE", "WITH", "REPLACE", "MERGE", "SHOW", "VALUES"})
 _WRITES = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE", "INTO"})
 _RUNS_TEXT = frozenset({"EXECUTE", "PREPARE"})
-_BEFORE_VALUE = frozenset(
-    "= < > + - * / , ( | [ IN LIKE ILIKE BETWEEN LIMIT OFFSET THEN ELSE WHEN SELECT VALUES".split()
-)
+_BEFORE_VALUE = words("= < > + - * / , ( | [ IN LIKE ILIKE BETWEEN LIMIT OFFSET THEN ELSE WHEN SELECT VALUES")
 _BEFORE_NUMBER = frozenset({"RESTART", "START", "AUTO_INCREMENT"})
+_SHOWN = 60
 
 
 def _words(sql: str) -> list[str]:
@@ -35,28 +34,48 @@ def only_reads(sql: str) -> bool:
 
 def fill_holes(sql: str, dialect: Dialect) -> str | None:
     """With a parameter or a stand-in for each unknown value. None when a hole could be a name or a clause."""
+    words = _words(sql)
     of_rows = is_about_rows(sql)
-    runs_text = not of_rows and not _RUNS_TEXT.isdisjoint(_words(sql))
-    parameter = "$1" if dialect is Dialect.POSTGRES else "?"
+    runs_text = not of_rows and not _RUNS_TEXT.isdisjoint(words)
     pieces, done, before = [], 0, ["", "", ""]
+    parameter = "$1" if dialect is Dialect.POSTGRES else "?"
+    value = parameter if of_rows else None  # what stands for a value at this point of the statement
     for match in _TOKEN.finditer(sql):
-        token = match[0]
-        of_rows = of_rows or (token.upper() == "SELECT" and not runs_text)  # as in CREATE TABLE AS
+        token = match[0].upper()
+        if not (of_rows or runs_text) and token in ("SELECT", "CHECK", ";"):
+            value = None if token == ";" else "1"
         if HOLE in token:
             if token.startswith(("--", "/*")) or (token.startswith("'") and not runs_text):
-                filler = token.replace(HOLE, "0")
-            elif token.strip(HOLE):
-                return None
-            elif of_rows and (before[-1] in _BEFORE_VALUE or before[-3::2] == ["BETWEEN", "AND"]):
-                filler = f"({parameter})" if before[-1] in ("IN", "VALUES") else parameter
-            elif before[-1] in _BEFORE_NUMBER or (before[-2] in _BEFORE_NUMBER and before[-1] in ("WITH", "=")):
-                filler = "1"
+                filler: str | None = match[0].replace(HOLE, "0")
+            elif before[-2:] == ["ALTER", "DATABASE"]:  # the one that the script is connected to
+                filler = "this_database" if dialect is Dialect.POSTGRES else ""
             else:
+                filler = None if token.strip(HOLE) else _bare_filler(before, value)
+            if filler is None:
                 return None
             pieces += [sql[done : match.start()], filler]
             done = match.end()
-        before = [*before[1:], token.upper()]
+        before = [*before[1:], token]
     return "".join(pieces) + sql[done:]
+
+
+def _bare_filler(before: list[str], value: str | None) -> str | None:
+    *_, second_last, last = before
+    if last in _BEFORE_NUMBER or (second_last in _BEFORE_NUMBER and last in ("WITH", "=")):
+        return "1"
+    if value is None or (second_last, last) == ("CHECK", "("):
+        return None
+    if last == "IS":
+        return "NULL"
+    if last in _BEFORE_VALUE or before[::2] == ["BETWEEN", "AND"]:
+        return f"({value})" if last in ("IN", "VALUES") else value
+    return None
+
+
+def around_hole(sql: str) -> str:
+    """For a message."""
+    before, _, after = " ".join(sql.split()).partition(HOLE)
+    return f"{before[-_SHOWN:]}…{after[:_SHOWN].replace(HOLE, '…')}"
 
 
 def driver_parameters_as_holes(sql: str) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from checks.sources.alembic.library import terms
 from checks.sources.alembic.library.connections import Query
+from checks.sources.alembic.library.tables import MetaData, Table, TableColumn
 from checks.sources.alembic.python.functions import Decorated
 from checks.sources.alembic.python.objects import Class, Instance
 from checks.sources.alembic.python.values import MISSING, UNKNOWN, Unknown, Value
@@ -15,33 +16,33 @@ if TYPE_CHECKING:
 
 
 class DeclarativeBase(Value):
-    def __init__(self, metadata: terms.MetaData) -> None:
+    def __init__(self, metadata: MetaData) -> None:
         self.metadata = metadata
 
     def attribute(self, run: Interpreter, name: str) -> Any:
         return self.metadata if name == "metadata" else Unknown(f"Base.{name}")
 
     def set_attribute(self, run: Interpreter, name: str, value: Any) -> None:
-        if name == "metadata" and isinstance(value, terms.MetaData):
+        if name == "metadata" and isinstance(value, MetaData):
             self.metadata = value
 
 
 def new_metadata(
     run: Interpreter, /, *args: Any, schema: Any = None, naming_convention: Any = None, **options: Any
-) -> terms.MetaData:
-    return terms.MetaData(schema, naming_convention, is_whole=not run.importing)
+) -> MetaData:
+    return MetaData(schema, naming_convention, is_whole=not run.importing)
 
 
 def new_base(run: Interpreter, /, *args: Any, metadata: Any = None, **options: Any) -> DeclarativeBase:
-    return DeclarativeBase(metadata if isinstance(metadata, terms.MetaData) else new_metadata(run))
+    return DeclarativeBase(metadata if isinstance(metadata, MetaData) else new_metadata(run))
 
 
 def is_model(kind: Class) -> bool:
     return any(isinstance(base, DeclarativeBase) for base in kind.outside) or "__tablename__" in kind.names()
 
 
-def metadata_of(run: Interpreter, model: Class) -> terms.MetaData | None:
-    if isinstance(own := model.find(run, "metadata"), terms.MetaData):
+def metadata_of(run: Interpreter, model: Class) -> MetaData | None:
+    if isinstance(own := model.find(run, "metadata"), MetaData):
         return own
     return next((base.metadata for base in model.outside if isinstance(base, DeclarativeBase)), None)
 
@@ -50,8 +51,8 @@ def member(run: Interpreter, owner: Class | Instance, name: str, found: Any) -> 
     is_column = isinstance(found, terms.Made) and found.is_column
     if isinstance(owner, Instance):
         return Unknown(f"{owner.kind.name}.{name}") if found is MISSING or isinstance(found, terms.Term) else found
-    if is_column and isinstance(table := _table_of(run, owner), terms.Table):
-        return terms.TableColumn(table, found.name if type(found.name) is str else name)
+    if is_column and isinstance(table := _table_of(run, owner), Table):
+        return TableColumn(table, found.name if type(found.name) is str else name)
     if found is not MISSING:
         return found
     match name:
@@ -62,11 +63,7 @@ def member(run: Interpreter, owner: Class | Instance, name: str, found: Any) -> 
         case "query":
             return Query([owner])
     table = _table_of(run, owner)
-    return (
-        terms.TableColumn(table, name)
-        if isinstance(table, terms.Table) and table.is_open
-        else Unknown(f"{owner.name}.{name}")
-    )
+    return TableColumn(table, name) if isinstance(table, Table) and table.is_open else Unknown(f"{owner.name}.{name}")
 
 
 def _table_of(run: Interpreter, model: Class) -> Any:
@@ -101,7 +98,7 @@ def _declared_table(run: Interpreter, model: Class) -> Any:
     extra = _declared(run, model, "__table_args__")
     parts = [] if extra is MISSING else [extra] if isinstance(extra, dict) else list(run.iterate(extra)[0])
     options = parts.pop() if parts and isinstance(parts[-1], dict) else {}
-    table = terms.Table(
+    table = Table(
         name,
         [*elements, *parts],
         {key: each for key, each in options.items() if type(key) is str},

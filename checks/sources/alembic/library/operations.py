@@ -9,18 +9,19 @@ from checks.sources.alembic.library.connections import Connection
 from checks.sources.alembic.library.database import origin_of
 from checks.sources.alembic.library.dialects import DialectValue
 from checks.sources.alembic.library.session import Origin
+from checks.sources.alembic.library.tables import MetaData, Table
 from checks.sources.alembic.library.terms import database_of
 from checks.sources.alembic.library.translator import Batch, OperationCall
 from checks.sources.alembic.python.standard_library import Holding
-from checks.sources.alembic.python.values import Arguments, Keywords, Native, Reach, Unknown, Value, returning
+from checks.sources.alembic.python.values import Arguments, Keywords, Native, Reach, Unknown, Value, returning, words
 
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
-_ON_A_TABLE = frozenset(
+_ON_A_TABLE = words(
     "add_column alter_column drop_column create_index drop_index create_primary_key create_foreign_key "
     "create_unique_constraint create_check_constraint create_exclude_constraint drop_constraint "
-    "create_table_comment drop_table_comment".split()
+    "create_table_comment drop_table_comment"
 )
 _WHOLE_TABLE = frozenset({"create_table", "drop_table", "rename_table"})
 _BATCH_PARAMETERS = ("schema", "recreate", "partial_reordering", "copy_from", "table_args", "table_kwargs")
@@ -57,10 +58,11 @@ class Op(Value):
         return Unknown(f"op.{name}", Reach.LIVE)
 
     def _operate(self, run: Interpreter, name: str, /, *args: Any, **kwargs: Any) -> Any:
+        args = tuple(each for each in args if not isinstance(each, MetaData))  # Alembic lets one pass
         call = OperationCall(name, args, kwargs)
         database_of(run).operate(run, call, origin_of(run, call))
         if name == "create_table":
-            return terms.Table(call.by_name().get("table_name"), args[1:], {"schema": kwargs.get("schema")})
+            return Table(call.by_name().get("table_name"), args[1:], {"schema": kwargs.get("schema")})
         return None
 
 

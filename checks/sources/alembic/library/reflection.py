@@ -10,9 +10,9 @@ from typing import Any
 
 from checks.core.target import Dialect
 from checks.schema.model import Column, ColumnType, Constraint, ConstraintKind, Index, Table
-from checks.sources.alembic.library import terms
-from checks.sources.alembic.library.terms import Columns, Made, Name, make
-from checks.sources.alembic.python.values import UNKNOWN, Keywords, RaisedError, Record, is_known
+from checks.sources.alembic.library import tables, terms
+from checks.sources.alembic.library.terms import Made, Name, make
+from checks.sources.alembic.python.values import UNKNOWN, Keywords, RaisedError, Record, is_known, words
 from checks.sources.replay import Replay
 
 _VERSION_TABLE = "alembic_version"
@@ -26,9 +26,9 @@ _TYPE_NAMES = {
 }
 _MYSQL_TYPE_NAMES = {"int": "INTEGER", "boolean": "TINYINT"}
 _SIZED = frozenset({"varchar", "char", "decimal", "binary", "varbinary", "bit"})
-_UNSIZED = frozenset(
+_UNSIZED = words(
     "tinyint smallint mediumint int bigint float double boolean text tinytext mediumtext longtext blob tinyblob "
-    "mediumblob longblob bytea json jsonb uuid date datetime timestamp timestamptz time timetz interval".split()
+    "mediumblob longblob bytea json jsonb uuid date datetime timestamp timestamptz time timetz interval"
 )
 
 
@@ -48,6 +48,10 @@ class Reflector:
         self._has_lost_track = True
         self._doubted.update(names)
 
+    def finish_first_script(self) -> None:
+        """One that makes no table marks a database that was set up some other way."""
+        self._has_lost_track |= not any(self._replay.engine.schema.all_tables())
+
     def _find(self, name: Any, schema: Any) -> Table | None:
         if type(name) is not str or not (schema is None or type(schema) is str):
             return None
@@ -55,8 +59,8 @@ class Reflector:
 
     def _shows_all_tables(self) -> bool:
         """A history that starts from an existing database gives itself away by using tables that it never made."""
-        tables = [table.is_known for table in self._replay.engine.schema.all_tables()]
-        return not self._has_lost_track and all(tables) and (bool(tables) or self._replay.opens_change)
+        known = [table.is_known for table in self._replay.engine.schema.all_tables()]
+        return not self._has_lost_track and bool(known) and all(known)
 
     def _is_whole(self, table: Table) -> bool:
         return table.is_known and table.name not in self._doubted
@@ -190,9 +194,9 @@ class Reflector:
         # The server rewrites the expression, so its text is not the one that we have.
         return [{"name": each.name, "sqltext": UNKNOWN} for each in self._constraints(table, ConstraintKind.CHECK)]
 
-    def table(self, name: Any, schema: Any) -> terms.Table:
+    def table(self, name: Any, schema: Any) -> tables.Table:
         """`Table(name, metadata, autoload_with=bind)`."""
-        term = terms.Table(name, [], {"schema": schema})
+        term = tables.Table(name, [], {"schema": schema})
         table = self._find(name, schema)
         term.is_open = table is None or not self._is_whole(table)
         if table is not None:
@@ -204,9 +208,11 @@ class Reflector:
         options = {"nullable": column.nullable, "server_default": default, "autoincrement": column.auto_increment}
         return make("Column", column.name, self._type(column.type), comment=column.comment, **options)
 
-    def _key_terms(self, table: Table, term: terms.Table) -> Iterable[Made]:
+    def _key_terms(self, table: Table, term: tables.Table) -> Iterable[Made]:
         def key_term(kind: str, args: list[Any], options: Keywords, names: list[Any], **facts: Any) -> Made:
-            return Made(Name(kind), args, options, columns=Columns(term, names), column_keys=names, table=term, **facts)
+            return Made(
+                Name(kind), args, options, columns=tables.Columns(term, names), column_keys=names, table=term, **facts
+            )
 
         key = self._primary_key(table)
         yield key_term(
@@ -237,8 +243,8 @@ class Reflector:
 
     def enums(self) -> Any:
         """The model can look an enum type up, but not list them."""
-        tables = self._replay.engine.schema.all_tables()
-        labels = {column.type.name: None for table in tables for column in table.columns.values()}
+        existing = self._replay.engine.schema.all_tables()
+        labels = {column.type.name: None for table in existing for column in table.columns.values()}
         found = ((name, self._replay.engine.schema.enum_labels(name)) for name in labels)
         return [
             *(

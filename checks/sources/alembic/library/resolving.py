@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from checks.sources.alembic.library import models, terms
 from checks.sources.alembic.library.dialects import DialectValue, dialect_name
+from checks.sources.alembic.library.tables import Columns
 from checks.sources.alembic.python.objects import Class, Instance
 from checks.sources.alembic.python.values import (
     HOLE,
@@ -74,7 +75,7 @@ class Resolver:
                     return self._run.call(value)
                 case Instance():
                     return self._instance(value)
-                case terms.Columns():
+                case Columns():
                     return value.items(self._run)
                 case terms.Made() if value.kind.lower() == "enum":
                     return self._enum(value)

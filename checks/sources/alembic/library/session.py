@@ -66,6 +66,7 @@ class Session:
             for sql in self._timeouts if self.replay.judged else ():
                 for statement in self.replay.engine.split(sql):
                     list(self.replay.engine.execute(statement, judged=False))
+        self._begin()
 
     def finish_script(self, *, commits: bool) -> None:
         if commits or self.replay.target.dialect is not Dialect.POSTGRES:
@@ -97,7 +98,5 @@ class Session:
             self._driver_is_misled = replay.judged and not self._environment.driver_sees_commit
 
     def unread(self, origin: Origin, cause: str, *, keeps_schema: bool = False) -> None:
-        if not keeps_schema:
+        if self.replay.judged or not keeps_schema:
             self.replay.unread(*origin.lines, cause)
-        elif self.replay.observer:
-            self.replay.observer.on_unread(*origin.lines, cause)

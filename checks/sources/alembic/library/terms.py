@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, cast
 
+from checks.core.text import code
 from checks.sources.alembic.python.values import (
     HOLE,
     MISSING,
@@ -13,8 +14,6 @@ from checks.sources.alembic.python.values import (
     Native,
     Unknown,
     Value,
-    as_value,
-    is_known,
     returning,
 )
 
@@ -28,7 +27,7 @@ _RUNNING_METHODS = ("execute", "execute_at", "execute_if", "alter", "rename")
 _NAMED_FIRST = ("Column", "column", "mapped_column", "Index", "Sequence")
 _SIZED = ("String", "Unicode", "VARCHAR", "CHAR", "NVARCHAR")
 _COLUMN_DEFAULTS = {"primary_key": False, "server_default": None, "comment": None, "unique": None, "index": None}
-_FACTS = ("name", "length", "nullable", "schema", "timezone", "precision", "scale", "collation", *_COLUMN_DEFAULTS)
+FACTS = ("name", "length", "nullable", "schema", "timezone", "precision", "scale", "collation", *_COLUMN_DEFAULTS)
 
 
 def database_of(run: Interpreter) -> Database:
@@ -44,6 +43,14 @@ class Term(Value):
         return Member(self, name)
 
     def call(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:
+        name = self.name if isinstance(self, Name | Member) else ""
+        is_given_connection = any(
+            isinstance(each, Value) and each.is_handle and not isinstance(each, Unknown)
+            for each in (*args, *kwargs.values())
+        )
+        is_for_effect = run.discards and isinstance(self, Name) and name.islower() and run.frame.function
+        if (is_given_connection and name != "compile") or is_for_effect:
+            return _unreadable(run, name)
         return Made(self, args, kwargs)
 
     def item(self, run: Interpreter, key: Any) -> Any:
@@ -66,7 +73,7 @@ def create_or_drop(run: Interpreter, term: Value, verb: str, /, bind: Any = None
 
 
 def _unreadable(run: Interpreter, name: str, /, *args: Any, **kwargs: Any) -> Any:
-    run.world.unread(f"SQLAlchemy's `{name[:60]}` is not read")
+    run.world.unread(f"SQLAlchemy's {code(name)} is not read")
     return UNKNOWN
 
 
@@ -136,7 +143,7 @@ class Made(Term):
         """What can be told from the arguments alone."""
         if name in ("name", "key") and self.name is not MISSING:
             return self.name
-        if name in _FACTS and name in self.kwargs and self.kind:
+        if name in FACTS and name in self.kwargs and self.kind:
             return self.kwargs[name]
         if self.is_column:
             return self._column_fact(name)
@@ -160,7 +167,7 @@ class Made(Term):
     def set_attribute(self, run: Interpreter, name: str, value: Any) -> None:
         if name == "name" and self.kind in _NAMED_FIRST and self.args and type(self.args[0]) is str:
             self.args = [run.overwrite(self.args[0], value), *self.args[1:]]
-        elif name in (*_FACTS, "create_type", "type"):
+        elif name in (*FACTS, "create_type", "type"):
             key = "type_" if name == "type" else name
             self.kwargs = self.kwargs | {key: run.overwrite(self._fact(name), value)}
             self.args = self.args[:1] if name == "type" else self.args
@@ -172,158 +179,6 @@ class Made(Term):
         if self.kind in ("conv", "quoted_name", "text") and self.args:
             return self.args[0] if type(self.args[0]) is str else HOLE
         return super().text(run)
-
-
-class MetaData(Term):
-    def __init__(self, schema: Any = None, naming_convention: Any = None, *, is_whole: bool = True) -> None:
-        self.schema, self.naming_convention = schema, naming_convention
-        self.is_whole = is_whole  # False for an application's own, which gains tables from modules that we do not read
-        self.tables: list[Table] = []
-        self.pending: list[Any] = []  # model classes whose tables have not been worked out
-        self.is_reflected = False
-
-    def attribute(self, run: Interpreter, name: str) -> Any:
-        if name in ("create_all", "drop_all"):
-            return Native(self._create_or_drop_all, name, is_handle=True)
-        if name == "reflect":
-            return Native(self._reflect)
-        if name == "tables":
-            return _Tables(self)
-        if name in ("schema", "naming_convention"):
-            return self.schema if name == "schema" else self.naming_convention
-        return Unknown(f"metadata.{name}")
-
-    def set_attribute(self, run: Interpreter, name: str, value: Any) -> None:
-        if name == "naming_convention":
-            self.naming_convention = value
-
-    def all_tables(self, run: Interpreter) -> list[Table]:
-        while self.pending:
-            run.attribute(self.pending.pop(0), "__table__")
-        return self.tables
-
-    def _reflect(self, run: Interpreter, /, *args: Any, **kwargs: Any) -> None:
-        self.is_reflected = True
-
-    def _create_or_drop_all(
-        self, run: Interpreter, method: str, /, bind: Any = None, tables: Any = None, checkfirst: Any = True
-    ) -> None:
-        if tables is None and (not self.is_whole or (self.is_reflected and method == "drop_all")):
-            run.world.unread(f"`{method}` acts on whichever models the application has when it runs")
-            return
-        chosen = self.all_tables(run) if tables is None else run.iterate(tables)[0]
-        database_of(run).create_or_drop(run, list(chosen), method.removesuffix("_all"), checkfirst)
-
-    def truth(self, run: Interpreter) -> bool:
-        return True
-
-
-class _Tables(Value):
-    def __init__(self, metadata: MetaData) -> None:
-        self._metadata = metadata
-
-    def attribute(self, run: Interpreter, name: str) -> Any:
-        return Native(self.item) if name == "get" else super().attribute(run, name)
-
-    def item(self, run: Interpreter, key: Any) -> Any:
-        if type(key) is not str or not is_known(key):
-            return UNKNOWN
-        schema, _, name = key.rpartition(".")
-        declared = (table for table in reversed(self._metadata.all_tables(run)) if table.name == name)
-        return next(declared, None) or database_of(run).reflect(name, schema or None)
-
-
-class Table(Term):
-    """`Table`, `table`, what `op.create_table` returns, or the table of a model."""
-
-    def __init__(self, name: Any, elements: Arguments, options: Keywords, metadata: MetaData | None = None) -> None:
-        self.name, self.elements, self.options, self.metadata = name, list(elements), options, metadata
-        self.is_open = False  # it has columns that are not listed
-        if metadata:
-            metadata.tables.append(self)
-
-    def columns(self) -> dict[Any, Made]:
-        return {each.name: each for each in self.elements if isinstance(each, Made) and each.is_column}
-
-    def _of_kind(self, *kinds: str) -> Any:
-        found = [each for each in self.elements if isinstance(each, Made) and each.kind.endswith(kinds)]
-        return [*found, UNKNOWN] if self.is_open else found
-
-    def attribute(self, run: Interpreter, name: str) -> Any:
-        match name:
-            case "name" | "key" | "fullname":
-                return self.name
-            case "schema":
-                return self.options.get("schema")
-            case "metadata":
-                return self.metadata or UNKNOWN
-            case "c" | "columns":
-                return Columns(self)
-            case "indexes":
-                return self._of_kind("Index")
-            case "constraints":
-                return self._of_kind("Constraint")
-            case "foreign_key_constraints":
-                return self._of_kind("ForeignKeyConstraint")
-            case "primary_key":
-                return next(iter(self._of_kind("PrimaryKeyConstraint")), UNKNOWN)
-            case "append_column" | "append_constraint":
-                return Native(lambda run, element, /, **options: self.elements.append(element))
-        return super().attribute(run, name)
-
-    def truth(self, run: Interpreter) -> bool:
-        return True
-
-    def text(self, run: Interpreter) -> str:
-        return self.name if type(self.name) is str else HOLE
-
-
-class TableColumn(Term):
-    def __init__(self, table: Table, name: str) -> None:
-        self.table, self.name = table, name
-
-    def attribute(self, run: Interpreter, name: str) -> Any:
-        if name in ("name", "key", "table"):
-            return self.table if name == "table" else self.name
-        declared = self.table.columns().get(self.name)
-        return declared.attribute(run, name) if declared and name in (*_FACTS, "type") else super().attribute(run, name)
-
-    def truth(self, run: Interpreter) -> bool:
-        return True
-
-
-class Columns(Value):
-    """`table.c`, or some of its columns."""
-
-    def __init__(self, table: Table, names: Arguments | None = None) -> None:
-        self._table, self._names = table, names
-
-    def names(self) -> list[Any]:
-        if self._names is not None:
-            return list(self._names)
-        names = [name for name in self._table.columns() if type(name) is str]
-        return [*names, UNKNOWN] if self._table.is_open else names
-
-    def attribute(self, run: Interpreter, name: str) -> Any:
-        if name in ("keys", "values"):
-            return returning(self.names() if name == "keys" else self.items(run))
-        return Native(self._get) if name == "get" else TableColumn(self._table, name)
-
-    def _get(self, run: Interpreter, name: Any, /) -> Any:
-        return self.item(run, name) if name in self.names() else UNKNOWN if self._table.is_open else None
-
-    def item(self, run: Interpreter, key: Any) -> Any:
-        key = run.item(self.names(), key) if type(key) is int else key
-        return TableColumn(self._table, key) if type(key) is str else UNKNOWN
-
-    def items(self, run: Interpreter) -> Any:
-        return [self.item(run, name) for name in self.names()]
-
-    def operate(self, run: Interpreter, operator: str, operands: Arguments) -> Any:
-        if operator not in ("In", "NotIn") or type(operands[0]) is not str:
-            return UNKNOWN
-        is_there = operands[0] in self.names() or (None if self._table.is_open or not is_known(operands[0]) else False)
-        return as_value(is_there if operator == "In" or is_there is None else not is_there)
 
 
 def method(owner: Any, name: str, /, *args: Any, **kwargs: Any) -> Made:

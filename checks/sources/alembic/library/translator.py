@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple, cast
 
@@ -16,7 +16,8 @@ from sqlalchemy.engine.mock import MockConnection
 
 from checks.core.target import Dialect, Target
 from checks.core.text import code
-from checks.sources.alembic.library.builder import Builder, UntranslatableError, parameters_of
+from checks.sources.alembic.library.allowed import UntranslatableError, parameters_of
+from checks.sources.alembic.library.builder import Builder
 from checks.sources.alembic.python.limits import LimitError
 from checks.sources.alembic.python.values import HOLE, Arguments, Keywords, RaisedError
 
@@ -42,7 +43,7 @@ class OperationCall(NamedTuple):
 class SchemaStatement(NamedTuple):
     sql: str
     kind: str  # of the object that it is about: table, index, type, sequence or ""
-    name: str
+    name: str | None
     namespace: str | None
     table: str | None  # the one that the object belongs to
 
@@ -88,10 +89,11 @@ class _LeavesHoles:
     def render_literal_bindparam(self, bindparam: Any, **options: Any) -> str:
         if bindparam.required:
             return HOLE
-        try:
+        with suppress(sa.exc.CompileError):
             return str(cast("Any", super()).render_literal_bindparam(bindparam, **options))
-        except sa.exc.CompileError:
-            return f"'{HOLE}'"
+        with suppress(sa.exc.CompileError):  # by the type of the value, where the column has none
+            return str(cast("Any", super()).render_literal_bindparam(sa.literal(bindparam.value), **options))
+        return f"'{HOLE}'"
 
 
 @contextmanager
@@ -171,7 +173,7 @@ class Translator:
     def create_or_drop(
         self, builder: Builder, subject: Any, verb: str, siblings: Sequence[Any]
     ) -> list[SchemaStatement]:
-        """`subject.create(bind)`, or `create_all` for a list of tables. `siblings` are what foreign keys may refer to."""
+        """`subject.create(bind)`, or `create_all` for a list of tables. Foreign keys may refer to `siblings`."""
         statements = []
 
         def record(construct: Any, *parameters: Any) -> None:
@@ -179,11 +181,9 @@ class Translator:
             table = element if isinstance(element, sa.Table) else getattr(element, "table", None)
             kinds = {"table": sa.Table, "index": sa.Index, "type": sa.types.TypeEngine, "sequence": sa.Sequence}
             kind = next((name for name, each in kinds.items() if isinstance(element, each)), "")
-            namespace = getattr(element if table is None else table, "schema", None)
+            namespace = _text_of(element if table is None else table, "schema")
             sql = str(construct.compile(dialect=self.dialect))
-            statements.append(
-                SchemaStatement(sql, kind, getattr(element, "name", ""), namespace, getattr(table, "name", None))
-            )
+            statements.append(SchemaStatement(sql, kind, _text_of(element, "name"), namespace, _text_of(table, "name")))
 
         connection: Any = MockConnection(self.dialect, record)
         with refusals():
@@ -200,6 +200,11 @@ class Translator:
             else:
                 raise UntranslatableError(f"what {code(verb)} is called on is only known at run time")
         return statements
+
+
+def _text_of(element: Any, attribute: str) -> str | None:
+    value = getattr(element, attribute, None)
+    return None if value is None else str(value)
 
 
 def _only(options: Keywords, name: str) -> Keywords:

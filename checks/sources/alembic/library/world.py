@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from checks.core.text import code
 from checks.sources.alembic.library import models, packages, terms
-from checks.sources.alembic.library.connections import Connection, OrmSession
+from checks.sources.alembic.library.connections import Connection, OrmSession, change_rows
 from checks.sources.alembic.library.database import Database
 from checks.sources.alembic.library.resolving import decorated_type
+from checks.sources.alembic.library.tables import Table
 from checks.sources.alembic.python.functions import Function, Partial
 from checks.sources.alembic.python.objects import Class, Instance
 from checks.sources.alembic.python.standard_library import STANDARD_MODULES
@@ -38,7 +40,7 @@ _DRIVERS = ("psycopg", "pymysql", "MySQLdb", "asyncpg", "mysql.connector")
 _HARMLESS_PACKAGES = ("structlog", "loguru", "oslo_log", "click", "rich", "tqdm", "sentry_sdk", "dotenv", "termcolor")
 _HARMLESS_METHODS = frozenset(
     {"debug", "info", "warn", "warning", "error", "exception", "critical", "log", "echo", "print", "setLevel"}
-    | {"issubclass", "isclass", "id", "dir", "invariant"}
+    | {"issubclass", "id", "dir", "invariant", "loads", "dumps"}
 )
 _SOUNDS_LIKE_DDL = re.compile(
     r"(?:^|_)(?:create|drop|alter|rename|truncate|migrate|migration|upgrade|execute|apply|run|backfill|install)(?:_|$)"
@@ -69,6 +71,11 @@ class AlembicWorld:
         full_name = f"{owner.name}.{name}"
         return Unknown(full_name, Reach.LIVE if full_name.startswith(_RUNS_ANYTHING) else owner.reach)
 
+    def set_on_unknown(self, name: str) -> None:
+        """The object may be a row that the script has loaded, which its session will then save."""
+        for model in list(self.database.loaded_models):
+            change_rows(self.run, model, [name])
+
     def call_unknown(self, callee: Unknown, args: Arguments, kwargs: Keywords) -> Any:
         run, method = self.run, callee.name.rpartition(".")[2]
         run.risks += 1
@@ -77,12 +84,11 @@ class AlembicWorld:
         given = [*args, *kwargs.values()]
         if self._may_reach_database(callee, method, given):
             shown = code(callee.name.strip(".")) if callee.name.strip(".[]()") else "what is called here"
-            tables = [each.name if isinstance(each, terms.Table) else each for each in given]
+            tables = [each.name if isinstance(each, Table) else each for each in given]
             self.database.unread(run, f"{shown} is code that was not read, and it may reach the database", about=tables)
         for callback in given:
             if isinstance(function := callback.callee if isinstance(callback, Partial) else callback, Function):
-                arguments = [UNKNOWN] * len(function.positional)
-                run.alternatives([callback, None], lambda each, arguments=arguments: each and run.call(each, arguments))
+                run.perhaps(partial(run.call, callback, [UNKNOWN] * len(function.positional)))
         return Unknown(f"{callee.name}()", min(callee.reach, Reach.FOREIGN))
 
     def _may_reach_database(self, callee: Unknown, method: str, given: Arguments) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from checks.sources.alembic.python import containers, formatting, methods, operators
-from checks.sources.alembic.python.functions import OPEN_KEYWORDS, Decorated, Function, Partial
-from checks.sources.alembic.python.objects import Absent, Class, Instance, Marker, Super, new_class
-from checks.sources.alembic.python.scopes import Scope
+from checks.sources.alembic.python.functions import OPEN_KEYWORDS, Decorated
+from checks.sources.alembic.python.introspection import INTROSPECTIVE
+from checks.sources.alembic.python.objects import Instance, Marker, new_class
 from checks.sources.alembic.python.values import (
     COLLECTIONS,
     HOLE,
@@ -16,18 +16,15 @@ from checks.sources.alembic.python.values import (
     SCALARS,
     UNKNOWN,
     Arguments,
-    Either,
     Keywords,
     Native,
     RaisedError,
-    Reach,
     Unknown,
     Value,
     as_value,
     attempt,
     is_known,
     merge,
-    reach_of,
     returning,
 )
 
@@ -185,77 +182,12 @@ def _sum(run: Interpreter, source: Any, /, start: Any = 0) -> Any:
     return start if exact or isinstance(start, list) else UNKNOWN
 
 
-def _is_instance(run: Interpreter, value: Any, kinds: Any, /) -> Any:
-    if isinstance(value, Either):
-        return merge(_is_instance(run, option, kinds) for option in value.options)
-    each_kind = kinds if isinstance(kinds, tuple) else [kinds]
-    return as_value(
-        operators.any_true(kind.is_instance(run, value) if isinstance(kind, Value) else None for kind in each_kind)
-    )
-
-
-def _get_attribute(run: Interpreter, owner: Any, name: Any, default: Any = MISSING, /) -> Any:
-    if isinstance(name, Either):
-        return name.map(run, lambda option: _get_attribute(run, owner, option, default))
-    if type(name) is not str or not is_known(name):
-        return Unknown("getattr()", reach_of(owner))
-    found = run.attribute(owner, name)
-    return default if default is not MISSING and (isinstance(found, Absent) or owner is None) else found
-
-
-def _has_attribute(run: Interpreter, owner: Any, name: Any, /) -> Any:
-    found = _get_attribute(run, owner, name)
-    if isinstance(found, Absent) or owner is None:
-        return False
-    return UNKNOWN if isinstance(found, Unknown) or not isinstance(owner, Class | Instance) else True
-
-
-def _set_attribute(run: Interpreter, owner: Any, name: Any, value: Any, /) -> None:
-    if isinstance(owner, Value) and type(name) is str:
-        owner.set_attribute(run, name, value)
-
-
 def _type(run: Interpreter, value: Any, /, *rest: Any) -> Any:
     if len(rest) == 2:
         return new_class(run, value, *rest)
     if isinstance(value, Value):
         return run.attribute(value, "__class__")
     return BUILTINS.get(type(value).__name__, UNKNOWN)
-
-
-def _super(run: Interpreter, /, *args: Any) -> Any:
-    function = run.frame.function
-    if not isinstance(function, Function) or not function.positional:
-        return Unknown("super()", Reach.FOREIGN)
-    owner = run.look_up(function.positional[0])
-    return Super(owner, function.home) if isinstance(owner, Class | Instance) else Unknown("super()", Reach.FOREIGN)
-
-
-class _Namespace(Value):
-    """What `globals()` and `locals()` give."""
-
-    def __init__(self, scope: Scope) -> None:
-        self._scope = scope
-
-    def _get(self, run: Interpreter, name: Any, default: Any = None) -> Any:
-        if type(name) is not str or not is_known(name):
-            return Unknown("globals()[]", Reach.LIVE)
-        found = self._scope.own(run, name)
-        return default if found is MISSING else found
-
-    def attribute(self, run: Interpreter, name: str) -> Any:
-        return Native(self._get) if name == "get" else Unknown(f"globals().{name}", Reach.LIVE)
-
-    def item(self, run: Interpreter, key: Any) -> Any:
-        return self._get(run, key, Unknown("globals()[]", Reach.LIVE))
-
-    def items(self, run: Interpreter) -> Any:
-        return Unknown("globals()[]", Reach.LIVE)
-
-
-def _locals(run: Interpreter, /) -> Any:
-    scope = run.frame.scope
-    return run.collect({name: scope.own(run, name) for name in list(scope.variables)})
 
 
 def _exit(run: Interpreter, /, *args: Any) -> None:
@@ -287,6 +219,7 @@ _TYPES: dict[type, Callable[..., Any]] = {
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{function.__name__: of_plain_data(function) for function in (abs, chr, ord, hex, divmod)},
+    **INTROSPECTIVE,
     "round": _round,
     "len": _length,
     "repr": lambda run, value, /: formatting.format_value(run, value, "r"),
@@ -304,17 +237,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": _extreme(0),
     "max": _extreme(-1),
     "sum": _sum,
-    "isinstance": _is_instance,
-    "callable": lambda run, value, /: (
-        isinstance(value, Function | Partial | Class) or (isinstance(value, Value) and UNKNOWN)
-    ),
-    "getattr": _get_attribute,
-    "hasattr": _has_attribute,
-    "setattr": _set_attribute,
     "type": _type,
-    "super": _super,
-    "globals": lambda run, /: _Namespace(run.frame.scope.module.scope),
-    "locals": _locals,
     "exit": _exit,
     "quit": _exit,
 }

@@ -102,7 +102,9 @@ def item(run: Interpreter, owner: Any, key: Any) -> Any:
         return key.map(run, lambda option: item(run, owner, option))
     if isinstance(owner, dict):
         return _entry(run, owner, key)
-    if not isinstance(owner, str | bytes | list | tuple | range) or not is_known(owner):
+    if not isinstance(owner, str | bytes | list | tuple | range):
+        return UNKNOWN
+    if not is_known(owner) and not _trims_known_ends(owner, key):
         return UNKNOWN
     if isinstance(key, slice):
         part = attempt(owner.__getitem__, key)
@@ -114,6 +116,18 @@ def item(run: Interpreter, owner: Any, key: Any) -> Any:
     if run.is_inexact(owner) or not isinstance(key, int):
         return any_of(run, owner) if isinstance(owner, list | tuple) else UNKNOWN
     return attempt(owner.__getitem__, key)
+
+
+def _trims_known_ends(text: Any, key: Any) -> bool:
+    """As in `sql[:-1]`, where the length of the unknown parts does not matter."""
+    if not isinstance(key, slice) or key.step is not None:
+        return False
+    start, stop = key.start or 0, key.stop or 0
+    return (
+        type(start) is type(stop) is int
+        and start >= 0 >= stop
+        and is_known(text[:start] + (text[stop:] if stop else ""))
+    )
 
 
 def any_of(run: Interpreter, items: Any) -> Any:

@@ -57,7 +57,8 @@ def _unpack(run: Interpreter, targets: Sequence[ast.expr], value: Any) -> Sequen
 
 
 def _spread(run: Interpreter, nodes: Iterable[ast.expr]) -> tuple[list[Any], bool]:
-    values, exact = [], True
+    values: list[Any] = []
+    exact = True
     for node in nodes:
         if isinstance(node, ast.Starred):
             items, is_exact = run.iterate(run.evaluate(node.value))
@@ -95,12 +96,14 @@ def _comprehension(run: Interpreter, node: ast.ListComp | ast.SetComp | ast.Dict
     frame, doubt = run.frame, run.doubt
     exact = True
 
-    def follow(clauses: Sequence[ast.comprehension | ast.expr]) -> None:
+    def follow(clauses: Sequence[Any]) -> None:
         nonlocal exact
         if not clauses:
             exact &= run.doubt == doubt
-            is_dict = isinstance(node, ast.DictComp)
-            results.append((run.evaluate(node.key), run.evaluate(node.value)) if is_dict else run.evaluate(node.elt))
+            if isinstance(node, ast.DictComp):
+                results.append((run.evaluate(node.key), run.evaluate(node.value)))
+            else:
+                results.append(run.evaluate(node.elt))
         elif isinstance(clause := clauses[0], ast.comprehension):
             items, is_exact = run.iterate(run.evaluate(clause.iter))
             exact &= is_exact
@@ -125,8 +128,10 @@ def _comprehension(run: Interpreter, node: ast.ListComp | ast.SetComp | ast.Dict
 
 
 def _maybe(run: Interpreter, truth: bool | None, action: Callable[[], Any]) -> None:
-    if truth is not False:
-        run.alternatives([True] if truth else [True, False], lambda happens: happens and action())
+    if truth:
+        action()
+    elif truth is None:
+        run.perhaps(action)
 
 
 def _call(run: Interpreter, node: ast.Call) -> Any:

@@ -71,6 +71,10 @@ def _matches(run: Interpreter, pattern: ast.pattern, subject: Any) -> bool | Non
             return run.truth(operators.apply(run, "Is", subject, pattern.value))
         case ast.MatchOr():
             return operators.any_true(_matches(run, each, subject) for each in pattern.patterns)
+        case ast.MatchSequence(patterns=parts) if not (isinstance(subject, Value) or run.is_inexact(subject)):
+            if not any(isinstance(part, ast.MatchStar) for part in parts):
+                fits = isinstance(subject, list | tuple) and len(subject) == len(parts)
+                return fits and operators.all_true(_matches(run, *pair) for pair in zip(parts, subject, strict=True))
         case ast.MatchAs():
             if pattern.name:
                 run.bind(pattern.name, subject)
@@ -85,7 +89,7 @@ def _matches(run: Interpreter, pattern: ast.pattern, subject: Any) -> bool | Non
 def _own_exits(run: Interpreter) -> Iterator[None]:
     """Keeps a loop's `break` and `continue` apart from those of the loop around it."""
     exits = run.frame.exits
-    outer = {kind: exits.pop(kind) for kind in (Exit.BREAK, Exit.CONTINUE) if kind in exits}
+    outer: dict[Exit, Any] = {kind: exits.pop(kind) for kind in (Exit.BREAK, Exit.CONTINUE) if kind in exits}
     try:
         yield
     finally:

@@ -55,7 +55,7 @@ class Function(Value):
         return self.name if name in ("__name__", "__qualname__") else super().attribute(run, name)
 
     def _process_rows(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:
-        """An application's function that has once made unknown data of unknown data, and no more, is not followed again."""
+        """An application's function that once only turned unknown data into unknown data is not followed again."""
         if self._only_processes_data:
             for argument in (*args, *kwargs.values()):
                 containers.scramble(run, argument)

@@ -45,6 +45,8 @@ class World(Protocol):
 
     def unknown_attribute(self, owner: Unknown, name: str) -> Any: ...
 
+    def set_on_unknown(self, name: str) -> None: ...
+
     def call_unknown(self, callee: Unknown, args: Arguments, kwargs: Keywords) -> Any: ...
 
     def on_subclass(self, defined: Class) -> None:
@@ -221,6 +223,10 @@ class Interpreter:
         finally:
             self.doubt -= doubt
         return merge(results)
+
+    def perhaps(self, action: Callable[[], Any]) -> None:
+        """Do something that may not happen."""
+        self.alternatives([True, False], lambda happens: happens and action())
 
     def fork(self, *branches: Callable[[], Exit | None]) -> Exit | None:
         """Follow every branch from the same variables, and merge what they leave."""

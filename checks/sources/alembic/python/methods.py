@@ -36,7 +36,7 @@ _KEEPING_HOLES = (
 )
 _NEEDING_ALL = (
     *(str.title, str.capitalize, str.split, str.rsplit, str.splitlines, str.partition, str.rpartition),
-    *(str.startswith, str.endswith, str.find, str.rfind, str.index, str.count, str.zfill, str.ljust, str.rjust),
+    *(str.endswith, str.find, str.rfind, str.index, str.count, str.zfill, str.ljust, str.rjust),
     *(str.isdigit, str.isalpha, str.isalnum, str.isupper, str.islower, str.isidentifier, str.isspace),
 )
 
@@ -65,6 +65,20 @@ def _text_method(function: Callable[..., Any]) -> Callable[..., Any]:
         return run.collect(result) if isinstance(result, list) else result
 
     return method
+
+
+def _starts_with(run: Interpreter, text: str, prefixes: Any, /, *span: Any) -> Any:
+    """The known start of a text may settle it."""
+    start, *rest = text.split(HOLE, 1)
+    found = _text_method(str.startswith)(run, start, prefixes, *span)
+    if found is not False or not rest:
+        return found
+    could_go_on = span or any(
+        prefix.startswith(start)
+        for prefix in (prefixes if isinstance(prefixes, tuple) else [prefixes])
+        if type(prefix) is str
+    )
+    return UNKNOWN if could_go_on else False
 
 
 def _replace(run: Interpreter, text: str, old: Any, new: Any, count: Any = -1, /) -> Any:
@@ -266,6 +280,7 @@ _TABLES: dict[type, _Table] = {
         "format": formatting.format_fields,
         "format_map": _format_map,
         "join": _join,
+        "startswith": _starts_with,
         "replace": _replace,
         "encode": _encode,
     },

@@ -63,7 +63,7 @@ class Class(Value):
         self.roots: list[Value] = list(dict.fromkeys(root for root in roots if isinstance(root, Value)))
         self.markers = {name for root in self.roots if isinstance(root, Marker) for name in root.names}
         self.outside = [root for root in self.roots if not isinstance(root, Marker)]  # bases from libraries
-        self.has_fields = "NamedTuple" in self.markers or any(each.has_fields for each in self.lineage[1:])
+        self.has_fields: bool = "NamedTuple" in self.markers or any(each.has_fields for each in self.lineage[1:])
         self.notes: Keywords = {}  # the world's own
         self._members: dict[str, Instance] | None = None
 

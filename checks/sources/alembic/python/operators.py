@@ -59,8 +59,8 @@ def apply(run: Interpreter, name: str, *operands: Any) -> Any:
         return percent_format(run, *operands)
     for position, operand in enumerate(operands):
         if isinstance(operand, Either):
-            before, after = operands[:position], operands[position + 1 :]
-            return run.alternatives(operand.options, lambda each, a=before, b=after: apply(run, name, *a, each, *b))
+            choices = [(*operands[:position], option, *operands[position + 1 :]) for option in operand.options]
+            return run.alternatives(choices, lambda chosen: apply(run, name, *chosen))
     for operand in operands:
         if isinstance(operand, Value) and (result := operand.operate(run, name, operands)) is not MISSING:
             return result
@@ -190,7 +190,7 @@ def contains(run: Interpreter, member: Any, collection: Any) -> bool | None:
         return member in collection or (False if is_known(collection) else None)
     if isinstance(collection, range) and type(member) is int:
         return member in collection
-    if not containers.is_settled(run, member) or run.is_inexact(collection) and not collection:
+    if not containers.is_settled(run, member) or (run.is_inexact(collection) and not collection):
         return None
     if isinstance(collection, (dict, *SETS)) and type(member) in SCALARS and not run.is_inexact(collection):
         return member in collection

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import posixpath
+import re
 import textwrap
 from collections.abc import Callable
 from itertools import product
@@ -35,6 +36,7 @@ from checks.sources.alembic.python.values import (
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
+_LONGEST_NAME = 128
 IDENTITY = Native(lambda run, value, /, *args, **kwargs: value)
 
 
@@ -66,7 +68,11 @@ class _ExitStack(Value):
         self._undo: list[Callable[[], Any]] = []
 
     def attribute(self, run: Interpreter, name: str) -> Any:
-        methods = {"enter_context": self._enter_context, "callback": self._callback, "close": self.leave}
+        methods: dict[str, Callable[..., Any]] = {
+            "enter_context": self._enter_context,
+            "callback": self._callback,
+            "close": self.leave,
+        }
         return Native(methods[name]) if name in methods else super().attribute(run, name)
 
     def _enter_context(self, run: Interpreter, manager: Any, /) -> Any:
@@ -119,6 +125,26 @@ def _default_dict(run: Interpreter, factory: Any = None, source: Any = (), /) ->
 def _chain(run: Interpreter, /, *sources: Any) -> Any:
     parts = [run.iterate(source) for source in sources]
     return run.collect([item for items, _ in parts for item in items], exact=all(exact for _, exact in parts))
+
+
+class _Chain(Native):
+    def attribute(self, run: Interpreter, name: str) -> Any:
+        return Native(lambda run, sources, /: _chain(run, *run.iterate(sources)[0]))  # from_iterable
+
+
+def _substitute(run: Interpreter, pattern: Any, replacement: Any, text: Any, /) -> Any:
+    """Only for patterns too simple to backtrack far, on text as short as a name."""
+    texts = (pattern, replacement, text)
+    if not all(type(each) is str and is_known(each) and len(each) <= _LONGEST_NAME for each in texts):
+        return HOLE
+    repeats = sum(map(pattern.count, "*+?|"))
+    if "(" in pattern or "{" in pattern or repeats > 2:
+        return HOLE
+    run.budget.spend(len(text) ** (repeats + 1) + len(text) * len(replacement) * _LONGEST_NAME)
+    try:
+        return re.sub(pattern, replacement, text)
+    except (re.error, IndexError):
+        return HOLE
 
 
 def _product(run: Interpreter, /, *sources: Any) -> Any:
@@ -233,10 +259,16 @@ _MODULES: dict[str, dict[str, Any]] = {
         "cached_property": decorator("property"),
     },
     "importlib": {"import_module": Native(_import_module)},
-    "itertools": {"chain": Native(_chain), "product": Native(_product)},
+    "inspect": {
+        "isclass": Native(
+            lambda run, value, /: isinstance(value, Class) or (UNKNOWN if type(value) is Unknown else False)
+        )
+    },
+    "itertools": {"chain": _Chain(_chain), "product": Native(_product)},
     "json": {"dumps": Native(_dump_json)},
     "os": {"path": _PATH},
     "os.path": _PATH.fields,
+    "re": {"sub": Native(_substitute)},
     "string": {"Template": Native(_template)},
     "sys": {"exit": BUILTINS["exit"], "modules": _LoadedModules()},
     "textwrap": {"dedent": Native(_dedent)},

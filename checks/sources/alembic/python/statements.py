@@ -17,7 +17,7 @@ from checks.sources.alembic.python.values import UNKNOWN, RaisedError, Unknown
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
-_IN_PLACE = {(list, "Add"): "extend", (set, "BitOr"): "update", (dict, "BitOr"): "update"}
+_IN_PLACE: dict[tuple[type, str], str] = {(list, "Add"): "extend", (set, "BitOr"): "update", (dict, "BitOr"): "update"}
 
 
 def _expression(run: Interpreter, node: ast.Expr) -> None:

@@ -100,6 +100,9 @@ class Unknown(Value):
     def attribute(self, run: Interpreter, name: str) -> Any:
         return run.world.unknown_attribute(self, name)
 
+    def set_attribute(self, run: Interpreter, name: str, value: Any) -> None:
+        run.world.set_on_unknown(name)
+
     def call(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:
         return run.world.call_unknown(self, args, kwargs)
 
@@ -198,7 +201,7 @@ def reach_of(value: Any) -> Reach:
 
 
 def merge(values: Iterable[Any]) -> Any:
-    """The value that is one of these. Plain data adds nothing to an unknown value, so only objects are kept beside one."""
+    """The value that is one of these. Beside an unknown value, plain data adds nothing and is dropped."""
     distinct: dict[Any, Any] = {}
     vaguest: Unknown | None = None
     for value in values:
@@ -215,6 +218,10 @@ def merge(values: Iterable[Any]) -> Any:
     if 1 < len(options) <= _MAX_OPTIONS:
         return Either(options)
     return Unknown("", max(map(reach_of, options), default=Reach.DATA))
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
 def as_value(truth: bool | None) -> Any:

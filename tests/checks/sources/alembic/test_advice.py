@@ -1,0 +1,84 @@
+"""Where findings sit, and how their fixes and plans are written."""
+
+import ast
+from textwrap import dedent
+
+import pytest
+
+from checks.core.fixing import apply_fixes
+from tests.checks.sources.alembic.scripts import CHANGE, project, review_script, script, sent
+from tests.support.reviewing import review_files, rule_names
+
+INDEX = 'op.create_index("ix", "orders", ["note"])'
+HELPER = {"app/helpers.py": f"from alembic import op\n\ndef index():\n    {INDEX}\n"}
+
+
+def index_finding(report):
+    return next(finding for finding in report.findings if finding.rule == "index-not-concurrent")
+
+
+def fixed(source):
+    return apply_fixes(source, [index_finding(review_files(project("pass") | {CHANGE: source}, [CHANGE])).fix])
+
+
+def test_a_finding_sits_on_the_call():
+    finding = index_finding(review_script('x = 1\nop.create_index(\n    "ix", "orders", ["note"]\n)'))
+    assert (finding.line, finding.end_line) == (10, 12)
+    assert index_finding(review_script("x = 1\nindex()", "from helpers import index", HELPER)).line == 10
+    assert index_finding(review_script("index()", f"def index():\n    {INDEX}")).line == 7
+
+
+def test_a_fix_keeps_the_authors_names_quotes_and_indentation():
+    source = "from alembic import op as ops\nrevision = 'a1'\ndown_revision = 'f9'\nTABLE = 'orders'\ndef upgrade():\n"
+    assert fixed(source + "\tops.create_index('é', TABLE, ['note'])  # search\n") == source + (
+        "\twith ops.get_context().autocommit_block():\n"
+        "\t\t# search\n"
+        "\t\tops.create_index('é', TABLE, ['note'], postgresql_concurrently=True)\n"
+    )
+
+
+def test_a_fix_brings_the_import_that_it_needs():
+    source = script("context.execute('CREATE INDEX ix ON orders (note)')", imports="from alembic import context")
+    assert "    from alembic import op\n    with op.get_context()" in fixed(source)
+
+
+def test_a_fix_leaves_the_text_of_strings_alone():
+    source = script('op.create_index("ix", "orders", ["note"], postgresql_where=sa.text("""note <> \'a\nb\'"""))')
+
+    def strings(text):
+        return [
+            node.value
+            for node in ast.walk(ast.parse(text))
+            if isinstance(node, ast.Constant) and "<>" in str(node.value)
+        ]
+
+    assert strings(fixed(source)) == strings(source)
+
+
+@pytest.mark.parametrize(
+    ("body", "top"),
+    [
+        ('for column in ("note", "total"):\n    op.create_index("ix", "orders", [column])', ""),
+        ("index()", "from helpers import index"),
+        ("index()", f"def index():\n    {INDEX}\ndef downgrade():\n    index()"),
+        (f"x = 1; {INDEX}", ""),
+        (f"if True: {INDEX}", ""),
+        (f"x = {INDEX}", ""),
+    ],
+)
+def test_a_call_that_cannot_be_rewritten_gets_a_python_plan(body, top):
+    finding = index_finding(review_script(body, top, HELPER))
+    assert (finding.fix, finding.plan_language) == (None, "python")
+    assert sent(finding.plan) == ["CREATE INDEX CONCURRENTLY ix ON orders (note)"]
+
+
+def test_a_timeout_goes_in_front_of_the_whole_loop():
+    report = review_script('for name in "ab":\n    op.add_column("orders", sa.Column(name, sa.Text))')
+    (finding,) = report.findings
+    assert dedent(finding.fix.replacement).startswith("op.execute(\"SET LOCAL lock_timeout = '5s'\")\nfor name")
+
+
+def test_an_ignore_comment_accepts_a_finding():
+    report = review_script(f"# migration-review: ignore index-not-concurrent -- tiny table\n{INDEX}")
+    assert "index-not-concurrent" not in rule_names(report)
+    assert [accepted.reason for accepted in report.accepted] == ["tiny table"]
