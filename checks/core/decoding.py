@@ -22,20 +22,22 @@ _CODING_LINE = rb"(?:[ \t\f]*(?:#[^\r\n]*)?\r?\n)??[ \t\f]*#[^\r\n]*?coding[:=][
 _WESTERN = ("cp1252", "latin-1")
 _OTHER_CODE_PAGES = ("gb18030", "cp932", "cp950", "cp949", "euc_jp", "cp1251")
 _SAMPLE_BYTES = 1 << 16
+_LINE = r"[^\n]*\n|[^\n]+"
 
 
-class _MixedLineEnds(SourceText):
-    """A file with both CRLF and LF. Each line that survives an edit keeps its own."""
+class _Irregular(SourceText):
+    """A file with both CRLF and LF, or UTF-8 with stray bytes. Each line that survives an edit keeps its bytes."""
 
-    saved: str
+    saved: str  # with its own line ends, and a surrogate for each stray byte
 
     def encode(self, text: str) -> bytes:
-        ends: dict[str, deque[str]] = defaultdict(deque)
-        for line in self.saved.split("\n")[:-1]:
-            ends[line.removesuffix("\r")].append("\r\n" if line.endswith("\r") else "\n")
-        *lines, last = text.split("\n")
-        ended = [line + (ends[line].popleft() if ends[line] else self.newline) for line in lines]
-        return self.bom + "".join([*ended, last]).encode(self.encoding)
+        originals: dict[str, deque[str]] = defaultdict(deque)
+        for line in re.findall(_LINE, self.saved):
+            originals[_plain(line)].append(line)
+        lines = re.findall(_LINE, text)
+        saved = (originals[line].popleft() if originals[line] else line.replace("\n", self.newline) for line in lines)
+        joined = "".join(saved).replace("\n", "\r") if self.newline == "\r" else "".join(saved)
+        return self.bom + joined.encode(self.encoding, "surrogateescape")
 
 
 def read_text(tree: Tree, path: str) -> SourceText:
@@ -51,6 +53,7 @@ def decode(data: bytes, *, is_python: bool = False) -> SourceText:
     bom, encoding = next((mark for mark in _MARKS if data.startswith(mark[0])), (b"", None))
     data = data[len(bom) :]
     encoding = encoding or _unmarked_utf16(data) or (_declared_encoding(data) if is_python else None)
+    has_strays = False
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -59,11 +62,20 @@ def decode(data: bytes, *, is_python: bool = False) -> SourceText:
         if encoding:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise UnreadableFileError(f"it is marked as {encoding}, but line {line} is not valid in that") from None
-        encoding = "latin-1" if b"\0" in data else _code_page(data)
-        text = data.decode(encoding)
-    if "\0" in text:
-        raise UnreadableFileError("it is binary, not text")
-    return _with_plain_line_ends(text, encoding or "utf-8", bom)
+        has_strays = b"\0" in data or _is_mostly_utf8(data)
+        encoding = "utf-8" if has_strays else _code_page(data)
+        text = data.decode(encoding, "surrogateescape")
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise UnreadableFileError(f"it is binary, not text: line {line} has a zero byte")
+    return _as_source(text, encoding or "utf-8", bom, has_strays)
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A code page makes valid sequences by chance, but never most of the time."""
+    text = data.decode("utf-8", "ignore")
+    strays = len(data) - len(text.encode())
+    return len(text) - len(text.encode("ascii", "ignore")) > 1.5 * strays
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -112,14 +124,19 @@ def _round_trips(data: bytes, encoding: str) -> bool:
         return False
 
 
-def _with_plain_line_ends(text: str, encoding: str, bom: bytes) -> SourceText:
-    if "\r" not in text:
+def _as_source(text: str, encoding: str, bom: bytes, has_strays: bool) -> SourceText:
+    if not has_strays and "\r" not in text:
         return SourceText(text, encoding, bom)
-    if "\n" not in text:
-        return SourceText(text.replace("\r", "\n"), encoding, bom, "\r")
     windows, total = text.count("\r\n"), text.count("\n")
-    kind = SourceText if windows in (0, total) else _MixedLineEnds
-    source = kind(text.replace("\r\n", "\n"), encoding, bom, "\r\n" if windows * 2 > total else "\n")
-    if isinstance(source, _MixedLineEnds):
-        source.saved = text
+    newline = "\r" if "\r" in text and not total else "\r\n" if windows * 2 > total else "\n"
+    if not has_strays and windows in (0, total):
+        return SourceText(text.replace(newline, "\n"), encoding, bom, newline)
+    saved = text.replace("\r", "\n") if newline == "\r" else text
+    source = _Irregular(_plain(saved), encoding, bom, newline)
+    source.saved = saved
     return source
+
+
+def _plain(saved: str) -> str:
+    """A stray byte is shown as in Latin-1."""
+    return re.sub("[\udc80-\udcff]", lambda stray: chr(ord(stray[0]) & 0xFF), saved.replace("\r\n", "\n"))

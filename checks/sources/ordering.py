@@ -85,7 +85,7 @@ def late_faults(ordered: Sequence[Location], new: Collection[str], runner: Runne
 def reuse_faults(ordered: Sequence[Location], new: Collection[str], runner: Runner) -> Iterator[Fault]:
     by_version: dict[object, list[Location]] = defaultdict(list)
     for file in ordered:
-        if file.version:
+        if file.version and file.is_sql:
             by_version[_identity(file, runner)].append(file)
     shared = {version: files for version, files in by_version.items() if len(files) > 1}
     if not runner.versions_are_unique and not _numbers_each_once(shared, ordered, new, runner):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 _PREFIX = "__ph_"
 _LONGEST_SLUG = 24
-_STAND_IN = rf"(['\"]?)({_PREFIX}\w{{0,{_LONGEST_SLUG}}}?__)\1"
+STAND_IN = rf"{_PREFIX}\w{{0,{_LONGEST_SLUG}}}?__"
 
 
 def stand_in(name: str) -> str:
@@ -19,4 +19,5 @@ def spell_out(text: str, spellings: Mapping[str, str]) -> str:
     """Put each placeholder back. A spelling may be for a stand-in with its quotes, as psql's `:'name'` is."""
     if not spellings or _PREFIX not in text:
         return text
-    return re.sub(_STAND_IN, lambda it: spellings.get(it[0]) or it[1] + spellings.get(it[2], it[2]) + it[1], text)
+    quoted = rf"(['\"]?)({STAND_IN})\1"
+    return re.sub(quoted, lambda it: spellings.get(it[0]) or it[1] + spellings.get(it[2], it[2]) + it[1], text)

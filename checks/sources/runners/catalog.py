@@ -55,6 +55,7 @@ DBMATE = Runner(
     mark="migrate:up",
     up=r"--[ \t]*migrate:up\b",
     down=r"--[ \t]*migrate:down\b",
+    wraps_each_part=True,
     directive=Directive("transaction:false", Place.IN_HEADER, r"\stransaction:false\b"),
     one_query=True,
 )
@@ -127,6 +128,7 @@ LIQUIBASE = Runner(
     way_out="in a changeset with runInTransaction:false splitStatements:false and this statement alone",
     mark="liquibase formatted",
     up=r"[ \t]*--[ \t]*changeset[ \t]",
+    wraps_each_part=True,
     directive=Directive("runInTransaction:false", Place.IN_HEADER, r"\srunInTransaction:false\b"),
     versions_are_unique=False,
 )

@@ -49,6 +49,7 @@ class Runner(NamedTuple):
     mark: str = ""  # lower-case text that only this runner's files have
     up: str = ""  # matches the line that opens a forward part
     down: str = ""  # matches the line that opens a down part
+    wraps_each_part: bool = False  # and not all the forward parts of a file together
     directive: Directive | None = None
     sidecar: str = ""  # the file beside a migration that can switch its transaction off; {} is the migration's name
     sidecar_pattern: str = ""

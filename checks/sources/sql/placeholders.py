@@ -7,16 +7,17 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from checks.core.target import Dialect
+from checks.core.text import code
 from checks.sources.sql.client_commands import psql_variables
 from checks.sources.sql.draft import Draft
 from checks.sources.sql.templates import KEYWORDS
-from checks.sources.stand_ins import spell_out, stand_in
+from checks.sources.stand_ins import STAND_IN, spell_out, stand_in
 
 _PLACEHOLDER = (
     r"\$\{(?P<dollar>[A-Za-z_][^{}\n]{0,200})\}"
     rf"|\{{\{{-?[ \t]*(?!(?:{KEYWORDS})\b)(?P<braces>[A-Za-z_.$][^{{}}\n]{{0,200}})\}}\}}"
     r"|@(?P<at>extschema)@"
-    r"|(?<![\w'\"%])%(?P<percent>[A-Z][A-Z_]{2,40})%(?!['\"%])"
+    r"|(?<![\w'\"%$])(?P<paired>\$)?%(?P<percent>[A-Z][A-Z_]{2,40})%(?(paired)\$|(?!['\"%]))"
 )
 
 
@@ -46,6 +47,18 @@ class Placeholders:
         self._written = written
         self.draft = Draft("".join(pieces) + written[done:] if pieces else written)
         self.draft.uncertain += [(offset, offset + 1) for offset in loose]
+
+    def mask_whole_statements(self) -> None:
+        """One that has a line to itself between statements stands for SQL that we cannot see."""
+        if not self.stand_ins:
+            return
+        sql, spans = self.draft.sql, []
+        for gap in re.finditer(rf"(?m)(?:\A|;)(?:\s++|--.*+|{STAND_IN}(?=[ \t]*+$))++", sql):
+            spans += [each.span(1) for each in re.compile(rf"--.*|({STAND_IN})").finditer(sql, *gap.span()) if each[1]]
+        self.draft.unread += [
+            (start, f"{code(sql[start:end])} stands for SQL that is not here") for start, end in spans
+        ]
+        self.draft.blank(spans)
 
     def restore(self, text: str, lines: slice = slice(0)) -> str:
         """SQL made from the draft. Those of the draft's `lines` that it keeps come back exactly as they were."""

@@ -48,6 +48,7 @@ class Script:
         self.draft = draft = self.placeholders.draft
         mask_templates(draft, dialect)
         sections = find_sections(draft, runner, dialect)
+        self.placeholders.mask_whole_statements()
         self._sections = [section._replace(opts_out=True) for section in sections] if opts_out else sections
         if self.is_postgres:
             mask_psql_commands(draft)

@@ -52,7 +52,10 @@ def find_sections(draft: Draft, runner: Runner, dialect: Dialect) -> list[Sectio
             chunks = _chunks(draft.sql, runner, start, end, hidden)
         sections.append(Section(header, file_opts_out or bool(in_header), chunks))
     draft.blank(hidden)
-    return sections
+    if runner.wraps_each_part or len(sections) == 1:
+        return sections
+    chunks = [chunk for section in sections for chunk in section.chunks]
+    return [Section(sections[1].header, any(section.opts_out for section in sections), chunks)]
 
 
 def _file_opts_out(text: str, runner: Runner) -> bool:

@@ -45,6 +45,12 @@ def test_lines_keep_their_own_ends_in_a_mixed_file():
     assert source.encode("a\nnew\nb\nc\nd") == b"a\r\nnew\r\nb\nc\r\nd"
 
 
+def test_a_stray_byte_leaves_the_rest_of_a_file_utf8():
+    source = decode("CREATE TABLE größe ();\n".encode() + b"-- caf\xe9\n")
+    assert source.text == "CREATE TABLE größe ();\n-- café\n"
+    assert source.encode("é\n-- café\n") == b"\xc3\xa9\n-- caf\xe9\n"
+
+
 def test_any_bytes_without_a_zero_come_back_unchanged():
     chance = random.Random(1)
     for _ in range(60):

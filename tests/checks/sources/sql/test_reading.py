@@ -67,6 +67,7 @@ def test_whether_a_concurrent_build_is_refused(runner, alone, with_another):
     [
         ("goose", "-- +goose NO TRANSACTION\n-- +goose Up\n", {}, True),
         ("sql-migrate", "-- +migrate Up notransaction\n", {}, True),
+        ("sql-migrate", "-- +migrate Up notransaction\n-- +migrate Up\n", {}, True),
         ("atlas", "-- atlas:txmode none\n\n", {}, True),
         ("liquibase", "--liquibase formatted sql\n--changeset a:1 runInTransaction:false\n", {}, True),
         ("flyway", "", {"db/migration/V2__step.sql.conf": "executeInTransaction=false"}, True),
@@ -200,6 +201,7 @@ def test_both_branches_of_another_condition_are_read_and_neither_is_certain():
         ("postgres", "SELECT 'DROP TABLE orders' \\gexec"),
         ("postgres", "\\! rm file"),
         ("postgres", '{{ template "other" }}'),
+        ("mysql", '{{ addColumn "orders" "memo" }}'),
         ("mysql", "source other.sql"),
     ],
 )

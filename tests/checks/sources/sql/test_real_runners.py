@@ -78,6 +78,7 @@ def test_fixed_files_run_and_end_in_the_same_schema(runner, apply, postgres):
         ("dbmate", "-- migrate:up transaction:false\nSELECT 1;\n"),
         ("dbmate", "-- migrate:up transaction:false\nCOMMIT;\n"),
         ("sql-migrate", "-- +migrate Up\n"),
+        ("sql-migrate", "-- +migrate Up notransaction\n-- +migrate Up\n"),
         ("sql-migrate", "-- +migrate Up notransaction\nSELECT 1;\n"),
         ("sql-migrate", "-- +migrate Up notransaction\nSELECT 1; "),
     ],
