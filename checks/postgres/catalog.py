@@ -117,6 +117,9 @@ class Catalog(Schema):
         """Nothing suggests that the database holds more than the model does."""
         return not self.epoch and not self.has_gaps
 
+    def lacks_extension(self, name: str) -> bool:
+        return self.is_complete and name not in self.extensions
+
     def was_removed(self, name: Name) -> bool:
         return self._search(self._removed, name) == self.epoch
 
@@ -130,6 +133,11 @@ class Catalog(Schema):
         if self.relations.get(key := key_of(relation)) is relation:
             self._journal.remove(self.relations, key)
             self.note_removed(key, surely=surely and key[0] != TEMPORARY)
+
+    def remove_with_indexes(self, table: PgTable, *, surely: bool) -> None:
+        self.remove(table, surely=surely)
+        for index in table.indexes.values():
+            self.remove(index, surely=surely)
 
     def note_removed(self, key: Key, *, surely: bool) -> None:
         self._journal.put(self._removed, key, self.epoch if surely else DOUBTED)
@@ -184,6 +192,5 @@ class Catalog(Schema):
     def drop_temporary(self) -> None:
         for table in self._temporary:
             table.is_dropped = True
-            for relation in (table, *table.indexes.values()):
-                self.remove(relation, surely=False)
+            self.remove_with_indexes(table, surely=False)
         self._temporary.clear()

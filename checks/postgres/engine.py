@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from checks.core.statement import Statement
 from checks.core.target import Target
@@ -13,16 +14,17 @@ from checks.postgres.run import Budget, Frame, TooLongError, unread_step
 from checks.postgres.session import Session
 from checks.postgres.step import PostgresStep
 from checks.postgres.syntax import splitting
-from checks.postgres.syntax.tokens import dollar_quoted_body, scan
+from checks.postgres.syntax.tokens import WORD, dollar_quoted_body, scan
 
-_CANDIDATE = re.compile(r"begin|start|vacuum|reindex|cluster|discard|do|call|create|alter|drop", re.IGNORECASE)
+_CANDIDATE = re.compile(r"begin|start|vacuum|reindex|cluster|discard|do|create|alter|drop", re.IGNORECASE)
 _TELLING_WORD = re.compile(
-    r"\b(?:begin|start|vacuum|reindex|cluster|discard|concurrently|value|database|tablespace|system)\b", re.IGNORECASE
+    r"\b(?:^begin|^start|vacuum|reindex|cluster|discard|concurrently|commit|value|database|tablespace|system)\b",
+    re.IGNORECASE,
 )
 _OWN_TRANSACTION = re.compile(
     r"(?:begin|start transaction|vacuum|discard all|alter system|(?:create|drop) (?:database|tablespace)"
     r"|(?:create (?:unique )?|drop )index concurrently|reindex (?:\( [^)]*\) )?(?:schema|database|system)"
-    r"|(?:reindex|alter table) .*\bconcurrently|cluster(?: verbose)? $)\b|cluster $"
+    r"|(?:reindex|alter table) .*\bconcurrently)\b|cluster (?:verbose )?$"
 )
 
 
@@ -63,16 +65,13 @@ class PostgresEngine:
         if not (_CANDIDATE.match(sql) and _TELLING_WORD.search(sql)):
             return False
         tokens = list(scan(sql))
-        words = "".join(f"{token.text} " for token in tokens if token.kind in ("word", "symbol"))
+        words = "".join(f"{token.text if token.kind in (WORD, 'symbol') else '?'} " for token in tokens)
         if words.startswith("do "):
             bodies = filter(None, map(dollar_quoted_body, tokens))
-            return any(
-                " commit ; " in " ".join(each.text for each in scan(sql, *body)).replace("on commit", "")
-                for body in bodies
-            )
+            return any(("commit", ";") in pairwise(token.text for token in scan(sql, *body)) for body in bodies)
         if words.startswith("alter type ") and " add value " in words:
             return not self._target.at_least(12)
-        return bool(_OWN_TRANSACTION.match(words)) and (not words.startswith("cluster") or len(tokens) <= 2)
+        return bool(_OWN_TRANSACTION.match(words))
 
     def begin(self) -> None:
         self._session.in_transaction = True

@@ -25,10 +25,10 @@ from checks.postgres.statements import (
 from checks.postgres.step import PostgresStep
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node
-from checks.postgres.syntax.parsing import TOO_DEEP, UnreadableError, parse
+from checks.postgres.syntax.parsing import TOO_DEEP, RefusedError, UnreadableError, parse
 
 _LEAVES_SCHEMA_ALONE = re.compile(r"(?:insert|update|delete|merge|copy|grant|revoke|analyze)\b", re.IGNORECASE)
-_MAY_RUN_OTHERS = frozenset({"DoStmt", "CallStmt", "SelectStmt", "ExecuteStmt"})
+_MAY_RUN_OTHERS = frozenset({"DoStmt", "CallStmt", "SelectStmt"})
 
 
 def _select(run: Run, node: Node) -> None:
@@ -39,12 +39,6 @@ def _select(run: Run, node: Node) -> None:
         tables.create_table_as(run, {"into": into, "query": {"SelectStmt": node}})
     else:
         data.run_query(run, node)
-
-
-def _explain(run: Run, node: Node) -> None:
-    if nodes.is_on(node.get("options"), "analyze"):
-        run.kind, run.node = nodes.unwrap(node["query"])
-        _HANDLERS.get(run.kind, _no_effect)(run, run.node)
 
 
 def _no_effect(run: Run, node: Node) -> None:
@@ -84,9 +78,11 @@ _HANDLERS: dict[str, Callable[[Run, Node], None]] = {
     "DropOwnedStmt": maintenance.drop_owned,
     "DropStmt": dropping.drop,
     "DropdbStmt": dropping.drop_database,
-    "ExplainStmt": _explain,
+    "ExecuteStmt": data.run_prepared,
+    "ExplainStmt": data.explain,
     "IndexStmt": indexes.create_index,
     "LockStmt": control.lock_tables,
+    "PrepareStmt": data.prepare,
     "RefreshMatViewStmt": views.refresh,
     "ReindexStmt": maintenance.reindex,
     "RenameStmt": renaming.rename,
@@ -114,9 +110,22 @@ def execute(frame: Frame, statement: Statement) -> Iterator[PostgresStep]:
 
             yield from follow(run, execute)
         elif frame.judged or (frame.caught and run.failure):
-            yield run.finish()
+            yield _finish(run)
+    except RefusedError as error:
+        run = Run(frame, statement, "", {})
+        run.reject(str(error))
+        yield from [run.finish()] if frame.judged else []
     except (UnreadableError, RecursionError) as error:
         yield from unread_step(frame, statement, TOO_DEEP if isinstance(error, RecursionError) else str(error))
+
+
+def _finish(run: Run) -> PostgresStep:
+    step = run.finish()
+    if step.failure and step.hazards and run.is_curable:
+        from checks.postgres.safer.remedies import cure_hazards
+
+        step.failure = step.failure._replace(remedy=cure_hazards(step, run.catalog, run.frame.target))
+    return step
 
 
 def _apply(run: Run) -> None:

@@ -55,14 +55,18 @@ def inputs(definition: Node) -> list[Node]:
 
 
 def routines_called(call: Node, catalog: Catalog) -> list[Routine]:
-    """Those of the history that take this many arguments."""
+    """Those of the history that may take these arguments."""
     given, found = len(call.get("args", ())), []
     for routine in catalog.overloads(qualified(call["funcname"])):
         parameters = inputs(routine.definition)
         is_variadic = any(each["mode"] == "FUNC_PARAM_VARIADIC" for each in parameters)
         if sum("defexpr" not in each for each in parameters) <= given and (is_variadic or given <= len(parameters)):
             found.append(routine)
-    return found
+    if len(found) < 2:
+        return found
+    types = [type_of(each, None, catalog) for each in call.get("args", ())]
+    signature = tuple(each.plain.name + "[]" * each.plain.array if each else "text" for each in types)
+    return [each for each in found if each.signature == signature] or found
 
 
 def language_and_body(definition: Node) -> tuple[str, str]:
@@ -196,9 +200,9 @@ def mutable_part(tree: Any, table: PgTable, catalog: Catalog) -> str | None:
                 return f"{code(name + '()')} of a timestamptz"
             if name in ("to_tsvector", "age") and len(args) == 1:
                 return f"{code(name + '()')} with one argument"
-        if kind == "A_Expr" and nodes.operator(node) in ("+", "-"):
-            if {type_name(node.get("lexpr")), type_name(node.get("rexpr"))} == {"timestamptz", "interval"}:
-                return "adding an interval to a timestamptz"
+        is_sum = kind == "A_Expr" and nodes.operator(node) in ("+", "-")
+        if is_sum and {type_name(node.get("lexpr")), type_name(node.get("rexpr"))} == {"timestamptz", "interval"}:
+            return "adding an interval to a timestamptz"
     return None
 
 

@@ -11,7 +11,7 @@ from decimal import Decimal, InvalidOperation
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from checks.postgres.datatypes import MOMENTS, NUMBERS, base_of
+from checks.postgres.datatypes import INTEGERS, MOMENTS, NUMBERS, base_of
 from checks.postgres.model import PgTable
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.names import quote_string
@@ -121,6 +121,12 @@ def formula_of(node: Node, table: PgTable) -> Formula:
     if kind == "BoolExpr":
         parts = tuple(formula_of(each, table) for each in body["args"])
         return negated(parts[0]) if body["boolop"] == "NOT_EXPR" else Group(body["boolop"] == "OR_EXPR", parts)
+    if kind == "NullTest" and "RowExpr" in body["arg"]:
+        fields = body["arg"]["RowExpr"].get("args", ())
+        return _all(*(formula_of({kind: {**body, "arg": each}}, table) for each in fields))
+    if kind == "A_Expr" and nodes.operator(body) == "=" and "boolval" in body["rexpr"].get("A_Const", ()):
+        tested = formula_of(body.get("lexpr", {}), table)
+        return tested if nodes.literal(body["rexpr"]) == "true" else negated(tested)
     if kind == "NullTest":
         return Atom(_key(body["arg"]), IS_NULL if body["nulltesttype"] == "IS_NULL" else NOT_NULL)
     if kind == "ColumnRef":
@@ -168,6 +174,8 @@ def _value(node: Node, key: Any, table: PgTable) -> Any:
                 return None  # the comparison depends on the time zone
             moment = datetime.fromisoformat(text)
             return moment if moment.tzinfo and type_name == "timestamptz" else moment.replace(tzinfo=UTC)
+        if type_name in INTEGERS and "." in text:
+            return None  # the column is cast to numeric, and so is no longer the key
         if type_name in NUMBERS or nodes.string_literal(nodes.uncast(node)) is None:
             number = Decimal(text)
             return number if number.is_finite() else None
@@ -247,5 +255,5 @@ def _precedes(lower: list[Any], upper: list[Any]) -> bool:
             continue
         if low == "minvalue" or high == "maxvalue":
             return True
-        return isinstance(low, Decimal | datetime) and type(low) is type(high) and low < high
+        return type(low) in (Decimal, datetime) and type(low) is type(high) and bool(low < high)
     return False

@@ -26,8 +26,8 @@ class Kind(StrEnum):
 
 
 class Rows(IntEnum):
-    NONE = 0
-    FEW = 1  # only those that the change itself spells out
+    NONE = 0  # or so few that it may be none
+    FEW = 1  # just those that the change itself spells out
     MANY = 2
 
 
@@ -144,6 +144,7 @@ class PgTable(Table):
     bound: Node | None = None  # PartitionBoundSpec
     parents: tuple[PgTable, ...] = ()
     children: dict[PgTable, None] = field(default_factory=dict)
+    has_had_partitions: bool = False
     default_partition: PgTable | None = None
     query: Node | None = None  # of a view
     sources: tuple[PgTable, ...] = ()  # what a view reads
@@ -160,8 +161,8 @@ class PgTable(Table):
 
     @property
     def is_large(self) -> bool:
-        """A partitioned table with no partition in sight is taken to get them at run time."""
-        return self.rows is Rows.MANY and self.stores_rows and not (self.partitioning and self.children)
+        """A partitioned table that the history gives no partition is taken to get them at run time."""
+        return self.rows is Rows.MANY and self.stores_rows and not self.has_had_partitions
 
     @property
     def partition_keys(self) -> list[Node]:

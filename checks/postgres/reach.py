@@ -25,7 +25,8 @@ def full_reads(top: Level) -> list[_Scan]:
 
 def stored_tables(table: PgTable, *, only: bool = False) -> list[PgTable]:
     """The tables that hold the rows of a table or a view."""
-    found, pending = {}, [table]
+    found: dict[PgTable, None] = {}
+    pending = [table]
     while pending:
         if (current := pending.pop()) not in found:
             found[current] = None
@@ -57,14 +58,14 @@ def _may_be_large(source: Source, subqueries_are_small: bool) -> bool:
 
 def _stops_early(level: Level) -> bool:
     node = level.node
+    if nodes.literal(node.get("whereClause")) == "false":
+        return True
     if level.kind != "SelectStmt" or node.keys() & {"groupClause", "distinctClause"}:
         return False
     calls = list(nodes.find(node.get("targetList"), "FuncCall"))
     if aggregates := [call for call in calls if "over" in call or _kind_of(call) == "aggregate"]:
         return all(_is_end_of_index(level, call) for call in aggregates) and "whereClause" not in node
     if level.in_exists and "whereClause" not in node:
-        return True
-    if nodes.literal(node.get("whereClause")) == "false":
         return True
     order = nodes.bodies(node.get("sortClause"))
     return level.query.has_limit and (not order or _is_indexed(level, order[0]["node"]))

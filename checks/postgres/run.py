@@ -70,6 +70,7 @@ class Run:
         self.cascaded: list[Casualty] = []
         self.failure: Failure | None = None
         self.condition = ""  # of the failure, as PL/pgSQL names it; empty when we do not know
+        self.is_curable = False  # the safer form of its hazards is also the way round its failure
         self.unread: str | None = None
         self._locks: dict[PgTable, Lock] = {}
         self._work: dict[PgTable, Work] = {}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from checks.core.statement import Statement
 from checks.postgres.locks import Lock
 from checks.postgres.model import CustomType, PgTable
+from checks.postgres.syntax.nodes import Node
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -62,6 +63,7 @@ class Session:
         self.in_transaction = False
         self.transaction_number = 0
         self.settings: dict[str, tuple[str, ...]] = {}
+        self.prepared: dict[str, Node] = {}
         # The rest last until the transaction ends.
         self.local_settings: dict[str, tuple[str, ...]] = {}
         self.savepoints: list[tuple[str, int]] = []

@@ -25,8 +25,6 @@ _Steps = Iterator[PostgresStep]
 
 def follow(run: Run, execute: Execute) -> _Steps:
     """The statement's own step, where it has one, and the steps of what it runs."""
-    if run.kind == "ExecuteStmt":
-        raise UnreadableError("it runs a prepared statement")
     if run.frame.depth >= _MAX_DEPTH:
         raise UnreadableError("routines call one another too deeply")
     frame = run.frame._replace(depth=run.frame.depth + 1, uses_result=False)
@@ -40,9 +38,10 @@ def follow(run: Run, execute: Execute) -> _Steps:
         return
     called = _routines(run)
     if run.judged:
-        yield run.finish()
+        yield (step := run.finish())
+        frame = frame._replace(repeats=frame.repeats or any(effect.work.grows for effect in step.effects))
     if run.kind == "SelectStmt":
-        frame = frame._replace(may_commit=False, repeats=frame.repeats or "fromClause" in run.node)
+        frame = frame._replace(may_commit=False)
     for routine, call in called:
         yield from _enter(run, frame, execute, routine, call)
 
@@ -57,7 +56,7 @@ def _do_block(run: Run, frame: Frame, execute: Execute) -> _Steps:
 
 
 def _routines(run: Run) -> list[tuple[Routine, Node]]:
-    """Those that can change anything. One that is called only for its effect must be known."""
+    """Those that can read or change anything. One that is called only for its effect must be known."""
     node, found = run.node, []
     calls = [node["funccall"]] if run.kind == "CallStmt" else list(nodes.find(node, "FuncCall"))
     for_effect = [] if run.frame.uses_result or "intoClause" in node else _outermost_calls(run)
@@ -66,8 +65,8 @@ def _routines(run: Run) -> list[tuple[Routine, Node]]:
         routines = routines_called(call, run.catalog)
         volatile = [each for each in routines if each.volatility is Volatility.VOLATILE]
         is_readable = len(routines) == 1 and language_and_body(routines[0].definition)[0] in ("plpgsql", "sql")
-        if volatile and is_readable:
-            found.append((volatile[0], call))
+        if is_readable and (volatile or (run.judged and routines[0].volatility)):
+            found.append((routines[0], call))
         elif any(call is each for each in for_effect) and (
             volatile or not (routines or name.name in built_in_functions())
         ):

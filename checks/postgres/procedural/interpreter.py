@@ -124,6 +124,7 @@ class Interpreter:
         found, is_long = yield from self._iterations(frame, loop.head[split_at + 1 :], is_for=bool(split_at))
         if found.is_all and len(found.rows) <= MAX_ROWS:
             for row in found.rows:
+                frame.budget.spend()
                 self._assign(targets, row)
                 if (jump := (yield from self.run(frame, loop.body))) in (Jump.EXIT, Jump.RETURN):
                     return jump if jump is Jump.RETURN else None
@@ -235,7 +236,10 @@ class Interpreter:
     def _sql(self, frame: Frame, sql: str, place: Tokens) -> Steps:
         frame.budget.spend()
         for step in self._execute(frame._replace(variables=self._names), self._statement(sql, place)):
-            if not (step.failure and frame.caught):
+            if step.failure and step.kind == "TransactionStmt":
+                # A COMMIT is there to be reached, and it is the whole block that has to move.
+                yield replace(step, statement=step.statement.outermost)
+            elif not (step.failure and frame.caught):
                 yield step
             elif _takes(frame.caught, step.condition) and not step.statement.conditional:
                 yield PostgresStep(statement=step.statement, in_transaction=step.in_transaction)

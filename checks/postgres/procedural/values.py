@@ -55,7 +55,7 @@ def _format(template: str, *arguments: str | None) -> Any:
         if match[2] not in ("s", "I", "L") or not 0 < position <= len(arguments) or sum(map(len, pieces)) > _MAX_TEXT:
             return UNKNOWN
         value = arguments[position - 1]
-        writers = {"s": str, "I": quote, "L": quote_string}
+        writers: dict[str, Callable[[str], str]] = {"s": str, "I": quote, "L": quote_string}
         pieces.append(writers[match[2]](value) if value is not None else "NULL" if match[2] == "L" else "")
     return "".join(pieces) + template[done:]
 

@@ -84,7 +84,7 @@ class Rewriting:
         for number, (hazard, *_) in list(self._hazards.items()):
             key = hazard.subject.constraint if hazard.cause is Cause.KEY else None
             if key and (dropped := old.get(key.name)) and (dropped.kind, dropped.columns) == (key.kind, key.columns):
-                kept.append(hazard.subject.built.index)
+                kept.append(hazard.subject.built.top)
                 del self._hazards[number], self._actions[number]
                 for other, command in enumerate(self._commands):
                     if (command["subtype"], command.get("name")) == ("AT_DropConstraint", key.name):

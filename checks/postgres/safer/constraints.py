@@ -121,7 +121,7 @@ def using_index(writer: Writer, table: PgTable, declared: Declared, action: str 
     key, built = declared.constraint, declared.built
     if built is None or (table.partitioning and (writer.dropped_names or not table.children)):
         raise NoSaferFormError
-    index = built.index
+    index = built.top
     proof = prove_not_null(writer, table, declared.nullable)
     needs = (*key.columns, *index.include)
     if table.partitioning:

@@ -33,14 +33,14 @@ def build(writer: Writer, index: PgIndex, name: str | None = None, definition: s
 
 
 def create_index(writer: Writer, built: Built) -> Remedy:
-    if not built.index.table.partitioning:
+    if not built.top.table.partitioning:
         return with_concurrently(writer, "index")._replace(note=INVALID_LEFTOVER)
     note = (
         "The parent's index becomes valid once every partition's is attached. These are the partitions that the "
         f"history shows: do the same for any that were made at run time. {INVALID_LEFTOVER}"
     )
     made = {id(index) for index in built.copies}
-    return Remedy(tuple(_by_partition(writer, built.index, made)), plan_only=True, note=note)
+    return Remedy(tuple(_by_partition(writer, built.top, made)), plan_only=True, note=note)
 
 
 def _by_partition(writer: Writer, index: PgIndex, made: set[int]) -> list[SaferStep]:

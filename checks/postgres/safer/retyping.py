@@ -124,7 +124,7 @@ class Swap:
             steps.append(indexes.build(writer, index, self._copies[index.name], definition))
         helper = writer.unused_name(table, (column.name,), "not_null_check")
         notes = [
-            f"{code(column.name)} becomes the last column, and loses any privileges and statistics settings of its own.",
+            f"{code(column.name)} becomes the last column, and loses its own privileges and statistics settings.",
             *fill_notes,
         ]
         if not column.nullable:
@@ -155,7 +155,8 @@ class Swap:
         ]
 
     def _alter(self, template: str, **parts: object) -> str:
-        return self._writer.alter(self._table, template, old=self._old, new=self._new, **parts).sql
+        table = self._writer.relation(self._table)
+        return self._writer.sql(f"ALTER TABLE {{table}} {template}", table=table, old=self._old, new=self._new, **parts)
 
     def _remove_old(self, first_actions: list[str]) -> list[str]:
         writer, table, column = self._writer, self._table, self._column
@@ -191,19 +192,19 @@ class Swap:
         if not column.nullable and writer.major >= 12:
             lines += [self._alter("ALTER COLUMN {old} SET NOT NULL"), writer.drop_constraint(table, helper).sql]
         for index in self._indexes:
-            copy = self._copies[index.name]
+            copy, name = self._copies[index.name], writer.name(index.name)
             if key := index.constraint:
                 lines.append(
                     self._alter("{action}", action=constraints.adopt(writer, key, copy, is_primary=index.primary))
                 )
             else:
                 template = "ALTER INDEX {copy} RENAME TO {name}"
-                lines.append(writer.sql(template, copy=writer.beside(table, copy), name=writer.name(index.name)))
+                lines.append(writer.sql(template, copy=writer.beside(table, copy), name=name))
             for setting, user in (
                 ("REPLICA IDENTITY USING INDEX", table.replica_index),
                 ("CLUSTER ON", table.clustered_on),
             ):
-                lines += [self._alter(f"{setting} {{name}}", name=writer.name(index.name))] if user is index else []
+                lines += [self._alter(f"{setting} {{name}}", name=name)] if user is index else []
         for owner, each in self._retyped.constraints:
             added = writer.add_then_validate(owner, each.name, constraints.definition(writer, each))[0]
             lines.append(added.sql)

@@ -129,6 +129,11 @@ def _tune_column(run: Run, table: PgTable, command: Node, only: bool) -> None:
     run.expect_columns(table, [command["name"]] if "name" in command else [])
 
 
+def _set_parameters(run: Run, table: PgTable, command: Node, only: bool) -> None:
+    if table.partitioning and any("defnamespace" not in each for each in bodies(nodes.items(command["def"]))):
+        run.reject("A partitioned table has no storage parameters. Set them on each partition.")
+
+
 def _move(run: Run, table: PgTable, command: Node, only: bool) -> None:
     is_tablespace = command["subtype"] == "AT_SetTableSpace"
     field, place = ("tablespace", command["name"]) if is_tablespace else ("access_method", command.get("name", "heap"))
@@ -222,6 +227,7 @@ _ACTIONS: dict[str, _Action] = {
     "AT_SetLogged": _set_persistence,
     "AT_SetNotNull": nullability.set_not_null,
     "AT_SetOptions": _tune_column,
+    "AT_SetRelOptions": _set_parameters,
     "AT_SetStatistics": _tune_column,
     "AT_SetStorage": _tune_column,
     "AT_SetTableSpace": _move,

@@ -10,9 +10,20 @@ from checks.core.operations import AddColumn, AlterColumn, Span
 from checks.core.text import code
 from checks.postgres import datatypes
 from checks.postgres.catalog import key_of
-from checks.postgres.datatypes import INTEGERS, SERIALS, base_of, can_cast, domain_of, is_constrained
+from checks.postgres.datatypes import INTEGERS, SERIALS, base_of, can_cast, domain_of, is_constrained, is_understood
 from checks.postgres.expressions import calls, mutable_part, objects_used, type_of
-from checks.postgres.model import NULL, UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgConstraint, PgTable, Volatility
+from checks.postgres.model import (
+    NULL,
+    UNKNOWN_TYPE,
+    DataType,
+    Dependent,
+    Kind,
+    PgColumn,
+    PgConstraint,
+    PgTable,
+    Rows,
+    Volatility,
+)
 from checks.postgres.run import Run
 from checks.postgres.statements import constraints, labels
 from checks.postgres.statements.nullability import Required, snapshot
@@ -23,6 +34,7 @@ from checks.postgres.syntax.nodes import Node, bodies
 from checks.postgres.syntax.tokens import bracketed, item_tokens, outer_tokens
 from checks.schema.model import ConstraintKind
 
+ROW_TYPE = "*"  # stands for the columns of a table whose row type another table stores
 _AFTER_TYPE = frozenset({"collate", "using", "storage", "compression", "options"})
 _ATTRIBUTES: dict[str, Node] = {
     "CONSTR_ATTR_DEFERRABLE": {"deferrable": True},
@@ -80,10 +92,12 @@ def read_definition(run: Run, table: PgTable, definition: Node, column: PgColumn
     return Definition(column, found, type_span(run, definition))
 
 
-def resolve_type(run: Run, type_name: Node) -> datatypes.DataType:
+def resolve_type(run: Run, type_name: Node) -> DataType:
     found = datatypes.resolve(type_name, run.catalog)
     if found.custom is None and run.catalog.was_type_removed(name := nodes.qualified(type_name["names"])):
         run.reject(f"The type {code(name)} does not exist: an earlier statement dropped or renamed it.")
+    if found.plain.array and found.custom and found.custom.base:
+        run.require(11, "an array of a domain")
     return found
 
 
@@ -119,6 +133,8 @@ def register(run: Run, table: PgTable, column: PgColumn) -> None:
     run.journal.put(table.columns, column.name, column)
     if column.custom:
         run.depend(column.custom, Dependent(column, table, through=("custom", column.custom)))
+    elif not is_understood(column.data_type) and (model := run.catalog.find_table(column.type.name)):
+        run.depend(model, Dependent(column, table, frozenset({ROW_TYPE}), ("type", column.type)))
     if column.auto_increment and column.is_local and not column.sequence:
         _own_sequence(run, table, column)
     _note_default(run, table, column)
@@ -187,7 +203,7 @@ def add_column(run: Run, table: PgTable, command: Node, only: bool) -> list[Node
     if definition["colname"] in table.columns:
         if command.get("missing_ok"):
             # Until 13, what follows the column's type is applied even though the column is skipped.
-            return read_definition(run, table, definition).constraints if run.major < 13 else []
+            return _for_later(run, read_definition(run, table, definition)) if run.major < 13 else []
         reason = f"{code(table.label)} already has a column {code(definition['colname'])}."
         run.reject(reason, table, condition="duplicate_column")
         if run.failure:
@@ -196,7 +212,7 @@ def add_column(run: Run, table: PgTable, command: Node, only: bool) -> list[Node
         run.reject(f"{code(table.label)} is a partition: add the column to its parent.", table)
     if only and table.children:
         run.reject(f"The column must be added to the children of {code(table.label)} too: leave out ONLY.", table)
-    column, added, span = read_definition(run, table, definition)
+    column, _, span = defined = read_definition(run, table, definition)
     if column.identity and table.children and (run.major < 17 or not table.partitioning):
         run.reject(f"An identity column cannot be added to {code(table.label)}, which has child tables.", table)
     register(run, table, column)
@@ -207,19 +223,28 @@ def add_column(run: Run, table: PgTable, command: Node, only: bool) -> list[Node
         register(run, heir, replace(column, is_local=False, sequence=None))
     if run.judged:
         _fill_existing_rows(run, table, [table, *heirs], column)
-    is_empty = not (column.default_tree or column.generated)
-    return [{**each, "holds_only_nulls": is_empty} for each in added]
+    return _for_later(run, defined)
+
+
+def _for_later(run: Run, defined: Definition) -> list[Node]:
+    """A foreign key on a column with no default is not checked. Until 13, any new column's default counts."""
+    has_values = bool(defined.column.default_tree or defined.column.generated)
+    if run.major < 13 and defined.constraints:
+        has_values |= any(each["contype"] == "CONSTR_DEFAULT" for each in nodes.find(run.node, "Constraint"))
+    return [{**each, "holds_only_nulls": not has_values} for each in defined.constraints]
 
 
 def _fill_existing_rows(run: Run, table: PgTable, tables: list[PgTable], column: PgColumn) -> None:
     domains = list(domain.lineage()) if (domain := domain_of(column.data_type)) else []
-    value = column.default_tree or next((each.default for each in domains if each.default), NULL)
+    # 11 and 12 leave existing rows NULL in spite of a domain's default, unless they rewrite them anyway.
+    takes_default = run.major not in (11, 12) or is_constrained(column.data_type)
+    value = column.default_tree or next((each.default for each in domains if each.default and takes_default), NULL)
     is_computed = column.auto_increment or column.generated
     if not is_computed and nodes.is_null(value) and (not column.nullable or any(each.not_null for each in domains)):
-        if any(each.is_large for each in tables):
+        if any(each.is_large or each.rows is Rows.FEW for each in tables):
             run.reject(
                 f"{code(column.name)} is NOT NULL and has no default, so the existing rows of {code(table.label)} "
-                "would have no value for it. Give it a default, or add it as nullable, backfill it and then set NOT NULL.",
+                "would have no value for it. Give it a default, or add it as nullable and backfill it first.",
                 condition="not_null_violation",
                 kind=Rejection.NULLS_IN_EXISTING_ROWS,
             )

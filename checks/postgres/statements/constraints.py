@@ -129,6 +129,8 @@ def _add_not_null(run: Run, table: PgTable, node: Node, only: bool) -> PgConstra
     columns = strings(node["keys"])
     run.lock([table] if only else table.family())
     if not run.column(table, columns[0]).nullable:
+        if "conname" in node:
+            run.reject(f"{code(columns[0])} has a NOT NULL constraint already, under another name.", table)
         return None
     name = default_name(run, table, columns, "not_null")
     constraint = _new(run, table, node, ConstraintKind.NOT_NULL, name, columns)
@@ -144,6 +146,9 @@ def _add_key(run: Run, table: PgTable, node: Node, only: bool) -> PgConstraint:
     if is_primary and table.primary_key:
         reason = f"{code(table.label)} already has a primary key."
         run.reject(reason, table, condition="invalid_table_definition")
+    for pending in table.constraints_of(ConstraintKind.NOT_NULL) if is_primary else ():
+        if not pending.valid and pending.columns[0] in strings(node.get("keys")):
+            run.reject(f"A primary key needs {code(pending.name)} to be validated first.", table)
     if "indexname" in node:
         return _adopt_index(run, table, node, kind)
     if kind is ConstraintKind.EXCLUSION and table.partitioning:
@@ -173,10 +178,10 @@ def _index_for(node: Node, table: PgTable) -> PgIndex:
     ]
     clauses = (
         f"({', '.join(map(quote, columns))})",
-        include and f"INCLUDE ({', '.join(map(quote, include))})",
-        node.get("nulls_not_distinct") and "NULLS NOT DISTINCT",
-        settings and f"WITH ({', '.join(settings)})",
-        "indexspace" in node and f"TABLESPACE {quote(node['indexspace'])}",
+        f"INCLUDE ({', '.join(map(quote, include))})" if include else "",
+        "NULLS NOT DISTINCT" if node.get("nulls_not_distinct") else "",
+        f"WITH ({', '.join(settings)})" if settings else "",
+        f"TABLESPACE {quote(node['indexspace'])}" if "indexspace" in node else "",
     )
     return indexes.new_index(
         table,
@@ -199,7 +204,7 @@ def _adopt_index(run: Run, table: PgTable, node: Node, kind: ConstraintKind) -> 
     if index is None:
         run.assume(f"{code(node['indexname'])} is not in the history, so its columns are taken to be NOT NULL.")
         return register(run, table, key)
-    is_reordered = any(token.text == "desc" for token in scan(index.definition))
+    is_reordered = any(token.text == "desc" or token.text.endswith("_pattern_ops") for token in scan(index.definition))
     if not index.unique or not index.is_plain or is_reordered or index.constraint:
         reason = "it must be unique, on plain columns in ascending order, not partial, and not serve another constraint"
         run.reject(f"{code(index.name)} cannot become a constraint: {reason}.", index)

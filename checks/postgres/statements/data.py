@@ -12,11 +12,12 @@ from checks.postgres.reach import full_reads, stored_tables
 from checks.postgres.run import Run
 from checks.postgres.statements.labels import assigned_values
 from checks.postgres.statements.routines import ON_DELETE, ON_INSERT, ON_UPDATE
-from checks.postgres.statements.views import resolve_query
+from checks.postgres.statements.views import check_names, resolve_query
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies
 from checks.schema.model import ConstraintKind
 
+QUERIES = ("SelectStmt", "InsertStmt", "UpdateStmt", "DeleteStmt", "MergeStmt")
 _VERBS = {"SelectStmt": Verb.SELECT, "InsertStmt": Verb.INSERT, "DeleteStmt": Verb.DELETE}
 _EVENTS = {"InsertStmt": ON_INSERT, "UpdateStmt": ON_UPDATE, "DeleteStmt": ON_DELETE}
 
@@ -26,6 +27,7 @@ def run_query(run: Run, node: Node) -> None:
         return
     tree = {run.kind: node}
     top = resolve_query(run, tree)
+    check_names(run, top)
     predict(run, top)
     is_plain_insert = len(top.children) == 1 and "valuesLists" in top.children[0].node and not top.children[0].children
     is_plain_insert &= run.kind == "InsertStmt" and "withClause" not in node
@@ -56,31 +58,20 @@ def predict(run: Run, top: Level) -> bool:
                 run.work(tables, Work.ALL_ROWS if is_written else Work.SCAN)
             if is_written:
                 _write(run, level, source.table, grows=grows or (bool(scans) and level.kind == "InsertStmt"))
-        _check_columns(run, level)
     return bool(scans)
 
 
-def _check_columns(run: Run, level: Level) -> None:
-    """Only where a name can mean nothing else."""
-    source = level.sources[0] if len(level.sources) == 1 else None
-    if source is None or not isinstance(source.table, PgTable) or source.table.kind is not Kind.TABLE:
-        return
-    run.expect_columns(
-        source.table, [*level.query.assigned, *(each["name"] for each in bodies(level.node.get("cols")))]
-    )
-    if level.kind in ("UpdateStmt", "DeleteStmt") and not run.frame.depth and level.node is run.node:
-        uses = [use.name for use in level.columns_read() if use.name not in (source.alias, "old", "new")]
-        run.expect_columns(source.table, uses)
-
-
 def _write(run: Run, level: Level, table: PgTable, *, grows: bool) -> None:
+    if table.kind is Kind.TABLE:
+        run.expect_columns(table, [*level.query.assigned, *(each["name"] for each in bodies(level.node.get("cols")))])
     family = stored_tables(table)
     had_rows = any(each.rows for each in family)
     if any(kind != "policy" for each in (table, *family) for kind, _ in each.attachments):
         run.catalog.forget_contents()  # a trigger or a rule may write anywhere
     if level.kind in ("InsertStmt", "MergeStmt"):
         _check_insert(run, level, table)
-        _note_rows(run, family, Rows.MANY if grows else Rows.FEW)
+        is_sure = level.children and "valuesLists" in level.children[-1].node and not run.statement.conditional
+        _note_rows(run, family, Rows.MANY if grows else Rows.FEW if is_sure else Rows.NONE)
         for key in table.constraints_of(ConstraintKind.FOREIGN_KEY) if grows else ():
             run.lock([key.references] if key.references else (), Lock.ROW_SHARE)
     for column in (column for each in family for column in each.columns.values() if column.filled_with):
@@ -88,8 +79,10 @@ def _write(run: Run, level: Level, table: PgTable, *, grows: bool) -> None:
             column.filled_with = None
     if level.kind == "DeleteStmt":
         _follow_deletion(run, table)
-        if not level.node.keys() & {"whereClause", "usingClause"}:
-            _empty(run, [table] if level.without_heirs else family, Rows.NONE)
+        if level.node.keys() & {"whereClause", "usingClause"}:
+            _empty(run, [each for each in family if each.rows is Rows.FEW])
+        else:
+            _empty(run, [table] if level.without_heirs else family)
     if (had_rows or level.kind == "InsertStmt") and run.session.defers_constraints is not False:
         _queue_deferred_triggers(run, level, table)
 
@@ -112,9 +105,9 @@ def _note_rows(run: Run, tables: list[PgTable], rows: Rows) -> None:
             run.journal.set(table, rows=rows)
 
 
-def _empty(run: Run, tables: list[PgTable], rows: Rows) -> None:
+def _empty(run: Run, tables: list[PgTable]) -> None:
     for table in tables if run.judged and not run.statement.conditional else ():
-        run.journal.set(table, rows=rows)
+        run.journal.set(table, rows=Rows.NONE)
         run.catalog.note_changed(table)
 
 
@@ -147,6 +140,26 @@ def _changes(name: str, value: Node) -> bool:
     )
 
 
+def prepare(run: Run, node: Node) -> None:
+    run.session.prepared[node["name"]] = node["query"]
+
+
+def run_prepared(run: Run, node: Node) -> None:
+    if (query := run.session.prepared.get(node["name"])) is None:
+        run.give_up(f"the migration does not prepare {code(node['name'])}")
+    elif run.judged:
+        predict(run, resolve_query(run, query))
+
+
+def explain(run: Run, node: Node) -> None:
+    if not nodes.is_on(node.get("options"), "analyze"):
+        return
+    if nodes.unwrap(node["query"])[0] in QUERIES:
+        predict(run, resolve_query(run, node["query"]))
+    else:
+        run.give_up("EXPLAIN ANALYZE runs a statement that is not a query")
+
+
 def copy(run: Run, node: Node) -> None:
     if "query" in node:
         predict(run, resolve_query(run, node["query"]))
@@ -176,4 +189,4 @@ def truncate(run: Run, node: Node) -> None:
             run.emit(Truncate(owner))
     run.refuse_pending_triggers(emptied)
     run.lock(emptied)
-    _empty(run, pending, Rows.NONE)
+    _empty(run, pending)

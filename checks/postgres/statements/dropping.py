@@ -180,8 +180,7 @@ def _remove_relation(run: Run, table: PgTable, cascade: bool, together: Collecti
         if parent.default_partition is table:
             journal.set(parent, default_partition=None)
     run.lock(key.references for key in table.constraints.values() if key.references)
-    for relation in (table, *table.indexes.values()):
-        run.catalog.remove(relation, surely=not run.statement.conditional)
+    run.catalog.remove_with_indexes(table, surely=not run.statement.conditional)
     for sequence in [column.sequence for column in table.columns.values() if column.sequence]:
         _remove_relation(run, sequence, cascade, together)
 
@@ -296,7 +295,11 @@ def _remove_column(run: Run, table: PgTable, column: PgColumn, cascade: bool) ->
     name = column.name
     for constraint in [each for each in table.constraints.values() if name in each.columns and not each.has_index]:
         _remove_constraint(run, table, constraint, cascade)
-    _clear_away(run, code(name), table, [each for each in table.dependents if name in each.columns], cascade)
+    users = [each for each in table.dependents if name in each.columns]
+    # Until 15, a generated column goes with its source even without CASCADE.
+    generated = [each for each in users if isinstance(each.item, PgColumn) and run.major < 15]
+    _clear_away(run, code(name), table, generated, cascade=True)
+    _clear_away(run, code(name), table, users, cascade)
     for index in [each for each in table.indexes.values() if each.uses(name)]:
         _remove_index(run, index, cascade)
     run.journal.remove(table.columns, name)
@@ -342,8 +345,9 @@ def _drop_schema(run: Run, name: str, cascade: bool) -> None:
     tables = [each for key, each in catalog.relations.items() if key[0] == name and isinstance(each, PgTable)]
     types = [each for key, each in catalog.types.items() if key[0] == name]
     functions = [each for key, group in catalog.routines.items() if key[0] == name for each in group]
-    if not cascade and (content := next(iter([*tables, *types, *functions]), None)):
-        run.reject(f"The schema {code(name)} still holds {code(content.name)}.", content)
+    contents: list[Entity] = [*tables, *types, *functions]
+    if contents and not cascade:
+        run.reject(f"The schema {code(name)} still holds {code(contents[0].name)}.", contents[0])
     if cascade and (name in catalog.namespaces or not (run.node.get("missing_ok") and catalog.is_complete)):
         run.emit(DropNamespace(name, tuple(each for each in tables if each.kind is Kind.TABLE)))
     together = set(tables)

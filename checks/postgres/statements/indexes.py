@@ -10,7 +10,7 @@ from checks.core.impact import Work
 from checks.core.operations import AddIndex, Span
 from checks.core.text import code, listing
 from checks.postgres.catalog import key_of
-from checks.postgres.datatypes import base_of
+from checks.postgres.datatypes import NUMBERS, STRINGS, base_of
 from checks.postgres.expressions import mutable_part, objects_used
 from checks.postgres.locks import Lock
 from checks.postgres.model import Dependent, IndexKey, Kind, PgIndex, PgTable, Rows
@@ -26,7 +26,7 @@ _UNORDERED_TYPES = frozenset({"json", "xml", "point", "polygon", "box", "circle"
 
 
 class Built(NamedTuple):
-    index: PgIndex
+    top: PgIndex
     copies: list[PgIndex]  # those that had to be made on partitions
 
 
@@ -65,7 +65,7 @@ def create_index(run: Run, node: Node) -> None:
         return
     copies = extend_to_partitions(run, index, table.children)
     built_on = [table, *(copy.table for copy in copies)]
-    if concurrent:
+    if concurrent and not table.partitioning:
         run.work(built_on, Work.INDEX_BUILD)
     else:
         run.hazard(Cause.CREATE_INDEX, table, built_on, Work.INDEX_BUILD, Built(index, copies))
@@ -73,6 +73,7 @@ def create_index(run: Run, node: Node) -> None:
 
 def _reject_concurrent_on_partitioned(run: Run, table: PgTable) -> None:
     run.failure = None  # leaving the transaction would not help
+    run.is_curable = run.major >= 11
     run.reject(
         f"{code(table.label)} is partitioned, and an index on a partitioned table cannot be built concurrently. "
         "Create it `ON ONLY` the parent, build it concurrently on each partition, and attach those."
@@ -192,21 +193,24 @@ def _check_keys(run: Run, index: PgIndex, expressions: list[Node | None]) -> Non
         is_unordered = plain and not plain.array and plain.name in _UNORDERED_TYPES and index.method in ("btree", "gin")
         if is_unordered and not key.operator_class:
             run.reject(f"{code(key.column)} is of type {code(plain)}, which a {index.method} index cannot hold.", table)
+        is_scalar = plain and not plain.array and plain.name in STRINGS | NUMBERS
+        if is_scalar and index.method == "gin" and not key.operator_class and run.catalog.lacks_extension("btree_gin"):
+            run.reject(f"A gin index on {code(key.column)} needs an operator class, such as `gin_trgm_ops`.", table)
         if column and column.is_virtual:
             run.reject(f"{code(column.name)} is a virtual column, which cannot be indexed.", table)
     fills = [column.filled_with if column else None for column in columns]
-    if index.unique and not index.partial and table.rows is Rows.MANY and all(fills):
-        if index.nulls_not_distinct or not any(nodes.is_null(fill) for fill in fills if fill):
-            names = listing(code(name) for name in index.columns)
-            reason = f"Every existing row has the same {names}, from its default, so it cannot be unique."
-            run.reject(reason, table, condition="unique_violation")
+    are_equal = all(fill and (index.nulls_not_distinct or not nodes.is_null(fill)) for fill in fills)
+    if index.unique and not index.partial and table.rows is Rows.MANY and are_equal:
+        names = listing(code(name) for name in index.columns)
+        reason = f"Every existing row has the same {names}, from its default, so it cannot be unique."
+        run.reject(reason, table, condition="unique_violation")
 
 
 def _check_partitioning(run: Run, index: PgIndex) -> None:
     if index.table.partitioning:
         run.require(11, "an index on a partitioned table", "Index each partition.")
     for table in index.table.partition_tree() if index.unique else ():
-        if any(nodes.column_name(key) not in filter(None, index.columns) for key in table.partition_keys):
+        if any((nodes.column_name(key) or "") not in index.columns for key in table.partition_keys):
             run.reject(f"A unique key must include every column that {code(table.label)} is partitioned by.", table)
 
 

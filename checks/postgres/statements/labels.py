@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from checks.core.queries import ColumnUse, Value, ValueKind, comparisons
 from checks.core.remedy import Isolation, Remedy, SaferStep
 from checks.core.text import code
 from checks.postgres.datatypes import base_of, resolve
 from checks.postgres.expressions import type_of
-from checks.postgres.model import DataType, PgTable
+from checks.postgres.model import DataType, PgColumn, PgTable
+from checks.postgres.queries import Level
 from checks.postgres.run import Run
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies
 
 
 def check_value(run: Run, data_type: DataType | None, value: Node) -> None:
+    _check_label(run, data_type, nodes.string_literal(value))
+
+
+def _check_label(run: Run, data_type: DataType | None, label: str | None) -> None:
     plain, enum = base_of(data_type) if data_type else (None, None)
-    label = nodes.string_literal(value)
     if plain is None or plain.array or enum is None or enum.labels is None or label is None:
         return
     if label not in enum.labels:
@@ -29,36 +34,44 @@ def check_value(run: Run, data_type: DataType | None, value: Node) -> None:
 
 
 def check_statement(run: Run) -> None:
-    """Casts anywhere in it, and values that meet a column of the table that it names."""
+    """Casts anywhere in it, and the tests in a constraint or an index."""
     node, catalog = run.node, run.catalog
     if not catalog.types:
         return
-    found = catalog.relation(nodes.relation_name(node["relation"])) if "relation" in node else None
-    table = found if isinstance(found, PgTable) and catalog.is_sure(found) else None
     for cast in nodes.find(node, "TypeCast"):
         check_value(run, resolve(cast["typeName"], catalog), cast["arg"])
-    if (
-        table is None
-        or run.kind == "AlterTableStmt"
-        and any(each["subtype"] == "AT_AlterColumnType" for each in bodies(node["cmds"]))
-    ):
+    if run.kind not in ("AlterTableStmt", "CreateStmt", "IndexStmt"):
         return
-    is_alone = not node.keys() & {"fromClause", "usingClause"}
-    for kind, comparison in nodes.walk(node, frozenset({"SelectStmt"})) if is_alone else ():
-        if (
-            kind == "A_Expr"
-            and comparison["kind"] in ("AEXPR_OP", "AEXPR_IN")
-            and nodes.operator(comparison) in ("=", "<>")
-        ):
-            for value in nodes.items(comparison["rexpr"]):
-                check_value(run, type_of(comparison.get("lexpr", {}), table, catalog), value)
-    for name, value in assigned_values(table, node):
-        if column := table.columns.get(name):
-            check_value(run, column.data_type, value)
+    if not isinstance(table := catalog.relation(nodes.relation_name(node["relation"])), PgTable):
+        return
+    # USING sees a column's old type, which the model no longer has.
+    trees = [node.get("whereClause"), *(each.get("raw_expr") for each in nodes.find(node, "Constraint"))]
+    for test in nodes.find(trees, "A_Expr") if catalog.is_sure(table) else ():
+        if test["kind"] in ("AEXPR_OP", "AEXPR_IN") and nodes.operator(test) in ("=", "<>"):
+            for value in nodes.items(test["rexpr"]):
+                check_value(run, type_of(test.get("lexpr", {}), table, catalog), value)
+
+
+def check_query(run: Run, top: Level) -> None:
+    for level in top.levels() if run.judged and run.catalog.types else ():
+        written = level.target.table if level.target else None
+        for name, value in assigned_values(written, level.node) if isinstance(written, PgTable) else ():
+            _check_column(run, ColumnUse(name, level.target), nodes.string_literal(value))
+        for left, test, right in comparisons(level.query.where):
+            for each in right if isinstance(left, ColumnUse) and test in ("=", "<>", "IN", "NOT IN") else ():
+                _check_column(
+                    run, left, each.text if isinstance(each, Value) and each.kind is ValueKind.STRING else None
+                )
+
+
+def _check_column(run: Run, use: ColumnUse | Value, label: str | None) -> None:
+    if isinstance(use, ColumnUse) and not use.wrapped and isinstance(use.column, PgColumn) and use.source:
+        is_sure = isinstance(use.source.table, PgTable) and run.catalog.is_sure(use.source.table)
+        _check_label(run, use.column.data_type if is_sure else None, label)
 
 
 def assigned_values(table: PgTable, node: Node) -> list[tuple[str, Node]]:
-    """What an UPDATE sets, or the first row of an INSERT."""
+    """What an UPDATE sets, or the rows of an INSERT."""
     rows = node.get("selectStmt", {}).get("SelectStmt", {}).get("valuesLists", ())
     names = [each["name"] for each in bodies(node.get("cols"))] or list(table.columns)
     pairs = [pair for row in rows for pair in zip(names, nodes.items(row), strict=False)]

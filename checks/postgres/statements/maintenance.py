@@ -12,6 +12,7 @@ from checks.postgres.statements import indexes
 from checks.postgres.step import Cause
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies
+from checks.postgres.syntax.tokens import outer_tokens
 
 _OUTSIDE_TRANSACTIONS = {
     "AlterSystemStmt": "`ALTER SYSTEM`",
@@ -34,6 +35,8 @@ def _every_table(run: Run, namespace: str | None = None) -> list[PgTable]:
 def reindex(run: Run, node: Node) -> None:
     kind = node["kind"].removeprefix("REINDEX_OBJECT_")
     concurrent = nodes.is_on(node.get("params"), "concurrently")
+    if concurrent and all(token.text != "concurrently" for token in outer_tokens(run.sql)):
+        run.require(14, "`CONCURRENTLY` as an option in brackets")
     if concurrent or kind not in ("INDEX", "TABLE"):
         run.refuse_transaction("`REINDEX CONCURRENTLY`" if concurrent else f"`REINDEX {kind}`")
     if kind == "INDEX":

@@ -34,7 +34,9 @@ def set_not_null(run: Run, table: PgTable, command: Node, only: bool) -> None:
     column = run.column(table, command["name"])
     old = snapshot(column)
     pending = next((each for each in _explicit(table, column.name) if not each.valid), None)
-    require_values(run, table, (column.name,), only=only, constraint=pending and pending.name, is_pending=bool(pending))
+    require_values(
+        run, table, (column.name,), only=only, constraint=pending.name if pending else None, is_pending=bool(pending)
+    )
     if pending:
         run.journal.set(pending, valid=True)
     run.emit(AlterColumn(table, old, column))

@@ -89,6 +89,7 @@ def join_parent(run: Run, partition: PgTable, parent: PgTable, bound: Node, *, i
     journal = run.journal
     journal.set(partition, parents=(parent,), bound=bound)
     journal.put(parent.children, partition, None)
+    journal.set(parent, has_had_partitions=True)
     if bound.get("is_default"):
         journal.set(parent, default_partition=partition)
     built = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from checks.core.impact import Work
@@ -59,7 +60,8 @@ def change_type(run: Run, table: PgTable, command: Node, only: bool) -> None:
         _check_allowed(run, table, column, definition, only)
         _check_casts(run, table, old, column, path or [source])
         _check_expressions(run, table, old, column)
-        _predict(run, table, family, old, column, path)
+        if not column.is_virtual:
+            _predict(run, table, family, old, column, path)
 
 
 def _cast_path(run: Run, old: PgColumn, using: Node | None) -> list[DataType | None]:
@@ -87,7 +89,11 @@ def _check_allowed(run: Run, table: PgTable, column: PgColumn, definition: Node,
     for each in table.family():
         if name in nodes.column_names(each.partition_keys):
             run.reject(f"{code(each.label)} is partitioned by {code(name)}, so its type cannot change.", table)
-        users = [user for user in each.dependents if name in user.columns and not isinstance(user.item, PgConstraint)]
+        users = [
+            user
+            for user in each.dependents
+            if user.columns & {name, columns.ROW_TYPE} and not isinstance(user.item, PgConstraint)
+        ]
         for user in (user for user in users if user.exists):
             reason = f"{code(name)} is used by {describe(user)}. Drop that first, and create it again afterwards."
             run.reject(reason, table, *user.evidence)
@@ -97,7 +103,7 @@ def _check_casts(run: Run, table: PgTable, old: PgColumn, column: PgColumn, path
     target = column.data_type
     if run.catalog.has_casts:
         return
-    for source, following in zip(path, path[1:], strict=False):
+    for source, following in pairwise(path):
         if source and following and not can_cast(source, following, explicitly=True):
             run.reject(f"There is no cast from {code(source.plain)} to {code(following.plain)}.", table)
     if path[-1] and not can_cast(path[-1], target):
@@ -110,8 +116,8 @@ def _check_casts(run: Run, table: PgTable, old: PgColumn, column: PgColumn, path
         given = old.data_type if nodes.string_literal(default) is not None or nodes.is_null(default) else None
         if (given := given or type_of(default, None, run.catalog)) and not can_cast(given, target):
             run.reject(
-                f"The default of {code(column.name)} cannot be turned into {code(column.type)}, and USING does not apply "
-                "to it. Drop the default first, and set it again afterwards.",
+                f"The default of {code(column.name)} cannot be turned into {code(column.type)}, and USING does not "
+                "apply to it. Drop the default first, and set it again afterwards.",
                 table,
             )
     for owner, key in _foreign_keys(table, column.name):
@@ -140,9 +146,9 @@ def _needs_old_type(tree: object, old: PgColumn) -> bool:
             # A varchar is compared through a cast to text, which the stored expression keeps.
             if is_comparison and "A_Const" in nodes.items(node["rexpr"])[0] and old.type.name != "varchar":
                 return True
-        if kind == "FuncCall" and old.type.name == "text" and nodes.qualified(node["funcname"]).name in _TEXT_FUNCTIONS:
-            if [nodes.column_name(each) for each in node.get("args", ())] == [old.name]:
-                return True
+        takes_text = kind == "FuncCall" and nodes.qualified(node["funcname"]).name in _TEXT_FUNCTIONS
+        if takes_text and old.type.name == "text" and list(map(nodes.column_name, node.get("args", ()))) == [old.name]:
+            return True
     return False
 
 
@@ -195,7 +201,7 @@ def _is_zoned(column: PgColumn) -> bool:
 
 
 def _keeps_bytes(steps: list[DataType], *, zones_agree: bool) -> bool:
-    pairs = zip(steps, steps[1:], strict=False)
+    pairs = pairwise(steps)
     return bool(steps) and all(datatypes.keeps_bytes(old, new, zones_agree=zones_agree) for old, new in pairs)
 
 
@@ -213,9 +219,9 @@ def _must_rebuild(index: PgIndex, old: PgColumn, column: PgColumn) -> bool:
         has_own_collation = key.collation is not None and key.collation != _collation(old)
         if not has_own_collation and _collation(old) != _collation(column):
             return True
-        # An operator class for any array or any enum is only known to fit the very same type.
+        # An operator class for any array or any enum is kept only if the index stores that very type.
         is_generic = old.type.array or base_of(old.data_type).custom
-        if is_generic and (old.type.name, old.custom) != (column.type.name, column.custom):
+        if is_generic and (index.method == "gin" or (old.type.name, old.custom) != (column.type.name, column.custom)):
             return True
     return False
 
@@ -246,7 +252,7 @@ def _why_recheck(retyped: Retyped) -> str:
     rebuilt = dict.fromkeys(code(index.name) for index in retyped.rebuilt if not index.parent)
     rechecked = dict.fromkeys(code(constraint.name) for constraint in retyped.rechecked)
     parts = (
-        rebuilt and f"builds {listing(rebuilt)} again",
-        rechecked and f"checks each row against {listing(rechecked)}",
+        f"builds {listing(rebuilt)} again" if rebuilt else "",
+        f"checks each row against {listing(rechecked)}" if rechecked else "",
     )
     return f"it {' and '.join(filter(None, parts))}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from checks.core.operations import AddColumn, CreateTable, RunQuery, Verb
@@ -9,7 +10,7 @@ from checks.core.text import code
 from checks.postgres.locks import Lock
 from checks.postgres.model import DOUBTED, Kind, PgColumn, PgTable, Rows
 from checks.postgres.run import Run
-from checks.postgres.statements import columns, constraints, data, indexes, partitions, views
+from checks.postgres.statements import columns, constraints, data, indexes, partitions, routines, views
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies, unwrap
 from checks.schema.model import ConstraintKind
@@ -131,7 +132,7 @@ def create_table_as(run: Run, node: Node) -> None:
         return
     if kind is Kind.TABLE:
         level = views.resolve_query(run, query)
-        found, table.is_known = views.result_columns(level, into.get("colNames"))
+        found, table.is_known = views.result_columns(run, level, into.get("colNames"))
         for column in found.values():
             columns.register(run, table, column)
         run.emit(CreateTable(table))
@@ -144,7 +145,7 @@ def create_table_as(run: Run, node: Node) -> None:
         table.epoch = DOUBTED
     table.is_populated = not into.get("skipData")
     if table.is_populated and run.judged:
-        table.rows = Rows.MANY if data.predict(run, level) else Rows.FEW
+        table.rows = Rows.MANY if data.predict(run, level) else Rows.NONE
     run.catalog.add(table)
     run.emit(RunQuery(Verb.SELECT, None, query))
 
@@ -174,4 +175,20 @@ def create_schema(run: Run, node: Node) -> None:
         run.reject(f"The schema {code(name)} already exists.", condition="duplicate_schema")
     run.journal.put(run.catalog.namespaces, name, run.epoch)
     if "schemaElts" in node:
-        run.give_up("it creates objects as part of CREATE SCHEMA")
+        _create_in_schema(run, name, node["schemaElts"])
+
+
+def _create_in_schema(run: Run, name: str, elements: list[Node]) -> None:
+    handlers: dict[str, Callable[[Run, Node], None]] = {
+        "CreateSeqStmt": create_sequence,
+        "CreateStmt": create_table,
+        "ViewStmt": views.create_view,
+        "IndexStmt": indexes.create_index,
+        "CreateTrigStmt": routines.create_trigger,
+    }
+    settings = run.session.local_settings
+    run.journal.set(run.session, local_settings={**settings, "search_path": (name, *run.catalog.search_path)})
+    for kind, handler in handlers.items():
+        for element in (each[kind] for each in elements if kind in each):
+            handler(run, element)
+    run.journal.set(run.session, local_settings=settings)

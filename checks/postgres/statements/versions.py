@@ -34,6 +34,8 @@ def _resets(subtype: str, field: str) -> _Test:
     return lambda node: node["subtype"] == subtype and field not in node
 
 
+_MULTIRANGES = frozenset(f"{each}multirange" for each in ("int4", "int8", "num", "ts", "tstz", "date"))
+_ADD_NO_SUCH_FUNCTION = {"uuid-ossp", "pg_trgm", "btree_gist", "btree_gin", "hstore", "unaccent", "plpgsql"}
 _JSON_16 = ("JsonObjectConstructor", "JsonArrayConstructor", "JsonIsPredicate", "JsonObjectAgg", "JsonArrayAgg")
 _JSON_17 = ("JsonFuncExpr", "JsonTable", "JsonScalarExpr", "JsonSerializeExpr")
 _BOUNDS = [(_has("is_default"), 11, "a default partition"), (_has("modulus"), 11, "hash partitions")]
@@ -89,14 +91,13 @@ _FEATURES: dict[str, list[tuple[_Test, int, str]]] = {
     "TransactionStmt": [(_has("chain"), 12, "`AND CHAIN`")],
     "typeName": [(lambda node: nodes.strings(node["names"])[-1] in _MULTIRANGES, 14, "multirange types")],
     "VacuumStmt": [
+        (lambda node: any(nodes.options(node.get("options")).values()), 12, "values for the options"),
         (_option("options", "skip_locked"), 12, "`SKIP_LOCKED`"),
-        (_option("options", "index_cleanup"), 12, "`INDEX_CLEANUP`"),
         (_option("options", "parallel"), 13, "`PARALLEL`"),
     ],
     **{kind: [(bool, 16, "SQL/JSON syntax")] for kind in _JSON_16},
     **{kind: [(bool, 17, "SQL/JSON query functions")] for kind in _JSON_17},
 }
-_MULTIRANGES = frozenset(f"{each}multirange" for each in ("int4", "int8", "num", "ts", "tstz", "date"))
 
 
 def check_version(run: Run) -> None:
@@ -111,9 +112,7 @@ def check_version(run: Run) -> None:
 def _check_function(run: Run, name: nodes.Name) -> None:
     """An extension or the history may supply it, so this is certain only where the history is whole and has neither."""
     known, catalog = built_in_functions().get(name.name), run.catalog
-    if known and known.since > run.major and not catalog.overloads(name) and name.name not in catalog.outside_functions:
-        if catalog.is_complete and not name.namespace and catalog.extensions.keys() <= _ADD_NO_SUCH_FUNCTION:
-            run.require(known.since, code(f"{name}()"))
-
-
-_ADD_NO_SUCH_FUNCTION = {"uuid-ossp", "pg_trgm", "btree_gist", "btree_gin", "hstore", "unaccent", "plpgsql"}
+    if known is None or name.namespace or catalog.overloads(name) or name.name in catalog.outside_functions:
+        return
+    if catalog.is_complete and catalog.extensions.keys() <= _ADD_NO_SUCH_FUNCTION:
+        run.require(known.since, code(f"{name}()"))

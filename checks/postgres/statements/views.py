@@ -8,15 +8,18 @@ from checks.core.impact import Work
 from checks.core.operations import RunQuery, Verb
 from checks.core.text import code
 from checks.postgres.catalog import is_system
-from checks.postgres.expressions import objects_used
+from checks.postgres.datatypes import can_compare
+from checks.postgres.expressions import objects_used, type_of
 from checks.postgres.locks import Lock
 from checks.postgres.model import UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgTable, Rows
 from checks.postgres.queries import Level
 from checks.postgres.reach import stored_tables
 from checks.postgres.run import Run
+from checks.postgres.statements import labels
 from checks.postgres.step import Cause
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies
+from checks.schema.model import Column
 
 
 def resolve_query(run: Run, tree: Node) -> Level:
@@ -24,7 +27,21 @@ def resolve_query(run: Run, tree: Node) -> Level:
         name = nodes.relation_name(relation)
         return None if is_system(name) and run.catalog.relation(name) is None else run.table(relation)
 
-    return Level(tree, resolve, variables=run.frame.variables)
+    top = Level(tree, resolve, variables=run.frame.variables)
+    labels.check_query(run, top)
+    return top
+
+
+def check_names(run: Run, top: Level) -> None:
+    """Only where a name can mean nothing but a column of the one table."""
+    table = top.sources[0].table if len(top.sources) == 1 else None
+    if not isinstance(table, PgTable) or table.kind is not Kind.TABLE or run.frame.depth or top.kind == "InsertStmt":
+        return
+    others = {top.sources[0].alias, "old", "new", *(each.get("name") for each in bodies(top.node.get("targetList")))}
+    is_sorted = top.node.keys() & {"sortClause", "groupClause", "distinctClause"}  # these may name a result column
+    if run.judged and not is_sorted and not any("colnames" in each for each in nodes.find(top.node, "alias")):
+        names = [use.name for use in top.columns_read() if use.name not in others]
+        run.expect_columns(table, [name for name in names if not run.catalog.overloads(nodes.Name(None, name))])
 
 
 def depend_on_query(run: Run, tree: Node, dependent: Dependent) -> Level:
@@ -44,11 +61,12 @@ def depend_on_query(run: Run, tree: Node, dependent: Dependent) -> Level:
     return top
 
 
-def result_columns(level: Level, aliases: list[Node] | None) -> tuple[dict[str, PgColumn], bool]:
+def result_columns(run: Run, level: Level, aliases: list[Node] | None) -> tuple[dict[str, PgColumn], bool]:
     """The columns that a query gives, and whether that is all of them."""
     while "larg" in level.node:
         level = level.children[len(level.node.get("withClause", {}).get("ctes", ()))]
-    found, is_whole = [], "targetList" in level.node
+    found: list[tuple[str, Column | None]] = []
+    is_whole = "targetList" in level.node
     for target in bodies(level.node.get("targetList")):
         value = target["val"]
         use = level.column_use(value["ColumnRef"]) if "ColumnRef" in value else None
@@ -59,8 +77,9 @@ def result_columns(level: Level, aliases: list[Node] | None) -> tuple[dict[str, 
             found += [(each.name, each) for table in tables if table for each in table.columns.values()]
         else:
             name = target.get("name") or nodes.implied_name(value)
-            is_whole &= "name" in target or use is not None
-            found.append((name or "?column?", use.column if use else None))
+            is_whole &= "name" in target or "ColumnRef" in nodes.uncast(value)
+            plain, custom = type_of(value, None, run.catalog) or (UNKNOWN_TYPE, None)
+            found.append((name or "?column?", use.column if use else PgColumn(name="", type=plain, custom=custom)))
     names = [*nodes.strings(aliases), *(name for name, _ in found[len(aliases or ()) :])]
     columns = {}
     for name, (_, origin) in zip(names, found, strict=False):
@@ -71,7 +90,8 @@ def result_columns(level: Level, aliases: list[Node] | None) -> tuple[dict[str, 
 
 def define_view(run: Run, view: PgTable, query: Node, aliases: list[Node] | None) -> Level:
     level = depend_on_query(run, query, Dependent(view, through=("query", query)))
-    columns, is_whole = result_columns(level, aliases)
+    check_names(run, level)
+    columns, is_whole = result_columns(run, level, aliases)
     sources = [source.table for each in level.levels() for source in each.sources if isinstance(source.table, PgTable)]
     run.journal.set(view, query=query, columns=columns, is_known=is_whole, sources=tuple(dict.fromkeys(sources)))
     return level
@@ -80,15 +100,20 @@ def define_view(run: Run, view: PgTable, query: Node, aliases: list[Node] | None
 def create_view(run: Run, node: Node) -> None:
     view = run.catalog.relations.get(run.catalog.key_for(node["view"]))
     if node.get("replace") and isinstance(view, PgTable) and (view.kind is Kind.VIEW or view.is_assumed):
-        before = list(view.columns) if view.is_known else []
+        before = list(view.columns.values()) if view.is_known else []
         run.journal.set(view, kind=Kind.VIEW)
         define_view(run, view, node["query"], node.get("aliases"))
-        if view.is_known and list(view.columns)[: len(before)] != before:
+        after = list(view.columns.values())
+        if view.is_known and (len(after) < len(before) or any(map(_differ, before, after))):
             run.reject(f"OR REPLACE can only add columns at the end of {code(view.label)}. Drop the view first.", view)
     elif created := run.create_relation(node["view"], Kind.VIEW):
         define_view(run, created, node["query"], node.get("aliases"))
         run.catalog.add(created)
     run.emit(RunQuery(Verb.SELECT, None, node["query"], stored=True))
+
+
+def _differ(old: PgColumn, new: PgColumn) -> bool:
+    return old.name != new.name or not can_compare(old.data_type, new.data_type)
 
 
 def refresh(run: Run, node: Node) -> None:

@@ -17,11 +17,17 @@ _LARGE = 50_000
 _MAX_PARSED = 1_000_000  # the tree takes about 200 times the memory of its text
 _INSERT = re.compile(r"insert\b", re.IGNORECASE)
 _SUBQUERY = re.compile(r"\(\s*(?:select|with)\b", re.IGNORECASE)
+_REFUSAL = re.compile(r"cannot be|must be|not implemented|not yet implemented")
+_NO_SUCH_GUARD = re.compile(r"(?:add constraint|^create (?:type|domain|trigger|policy|view|function)) if not exists")
 _NEAR = re.compile(r'(.*?) at or near "(.*)"', re.DOTALL)
 
 
 class UnreadableError(Exception):
     """The message is a clause that gives the cause."""
+
+
+class RefusedError(UnreadableError):
+    """The grammar knows the statement, and no server version accepts it. The message is whole sentences."""
 
 
 def parse(sql: str, line: int = 1) -> Node:
@@ -36,7 +42,7 @@ def parse(sql: str, line: int = 1) -> Node:
         text = parser.parse_sql_json(sql)
         statements = (json.loads(text) if sql.isascii() else _load_by_characters(text, sql))["stmts"]
     except parser.ParseError as error:
-        raise UnreadableError(_explain(error, sql, line)) from None
+        raise _refusal(error, sql) or UnreadableError(_explain(error, sql, line)) from None
     except RecursionError:
         raise UnreadableError(TOO_DEEP) from None
     except UnicodeError:
@@ -70,8 +76,19 @@ def _load_by_characters(text: str, sql: str) -> Node:
     return tree
 
 
+def _refusal(error: parser.ParseError, sql: str) -> RefusedError | None:
+    message = str(error.args[0])
+    if _REFUSAL.search(message) and not _NEAR.fullmatch(message):
+        return RefusedError(f"The server says: {code(message)}.")
+    if _NEAR.fullmatch(message) and (
+        guard := _NO_SUCH_GUARD.search(" ".join(token.text for token in outer_tokens(sql)))
+    ):
+        return RefusedError(f"There is no {code(guard[0].upper())}. Test for the object in a DO block instead.")
+    return None
+
+
 def _explain(error: parser.ParseError, sql: str, line: int) -> str:
-    message, position = (*error.args, None)[:2]
+    message, position = str(error.args[0]), error.args[1] if len(error.args) > 1 else None
     if message.startswith(("stack depth", "memory exhausted")):
         return TOO_DEEP
     if near := _NEAR.fullmatch(message):

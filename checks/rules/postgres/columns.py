@@ -51,7 +51,7 @@ def new_column_rewrites_table(hazard: Hazard, step: PostgresStep, context: Conte
     "default-needs-version",
     category=Category.BLOCKING,
     severity=Severity.NOTICE,
-    summary="A NOT NULL column with a constant default is instant only from PostgreSQL 11, and the version is not known.",
+    summary="A NOT NULL DEFAULT column is instant only from PostgreSQL 11, and the version is not known.",
     why="Older servers rewrite the table. Set `server-version` and this notice goes, or becomes an error.",
     example=Example(
         history=ORDERS,
@@ -72,8 +72,8 @@ def default_needs_version(step: PostgresStep, context: Context) -> Iterator[Prob
         remedy = split_default(step, context.schema, context.target)
         yield Problem(
             f"Instant on PostgreSQL 11 and later; before that, it blocks {code(added[0].table.label)} for a rewrite.",
-            f"The server's version is not set, so {context.target} was assumed. Set `server-version` to settle it. On an "
-            f"older server, add {listing(code(add.column.name) for add in added)} in steps.",
+            f"The server's version is not set, so {context.target} was assumed. Set `server-version` to settle it. "
+            f"On an older server, add {listing(code(add.column.name) for add in added)} in steps.",
             remedy and remedy._replace(plan_only=True),
         )
 
@@ -96,13 +96,11 @@ def type_change_rewrites_table(hazard: Hazard, step: PostgresStep, context: Cont
     old, column, remedy = hazard.subject.old, hazard.subject.column, remedy_for(step, context)
     advice = _SWAP
     if remedy and any("timezone" in each.sql[:16] for each in remedy.steps):
-        advice = (
-            "If the values are in UTC, set the session's time zone to UTC and convert with no USING: that is instant."
-        )
+        advice = "If the values are in UTC, convert them in a UTC session, with no USING: that is instant."
     elif is_constrained(column.data_type) or column.generated:
         advice = NO_SAFE_FORM
     elif column.type.name == "varchar" and old.type.name in ("varchar", "text"):
-        advice = f"A CHECK constraint on the length, added NOT VALID, sets the limit with no rewrite. Otherwise: {_SWAP[0].lower()}{_SWAP[1:]}"
+        advice = f"{_SWAP} Or keep the type, and set the limit with a CHECK constraint added NOT VALID."
     return "until the table is rewritten", f"Changing {code(column.name)} copies every row: {hazard.why}. {advice}"
 
 

@@ -133,8 +133,8 @@ def concurrent_index_retry(steps: Sequence[PostgresStep], context: Context) -> I
 def foreign_key_without_index(steps: Sequence[PostgresStep], context: Context) -> Iterator[Problem]:
     for step, add in in_file([step for step in steps if not step.hazards], AddConstraint):
         table, key = add.table, add.constraint
-        if key.references and is_live(table) and table.is_known and table.constraints.get(key.name) is key:
-            if not any(index.columns[0] in key.columns for index in table.indexes.values()):
-                headline = f"Each DELETE from {code(key.references.label)} will read all of {code(table.label)}."
-                detail = f"No index leads with {listing(map(code, key.columns), 'or')}. Build one concurrently."
-                yield Problem(headline, detail, step=step)
+        is_indexed = not table.is_known or any(index.columns[0] in key.columns for index in table.indexes.values())
+        if key.references and is_live(table) and not is_indexed and table.constraints.get(key.name) is key:
+            headline = f"Each DELETE from {code(key.references.label)} will read all of {code(table.label)}."
+            detail = f"No index leads with {listing(map(code, key.columns), 'or')}. Build one concurrently."
+            yield Problem(headline, detail, step=step)

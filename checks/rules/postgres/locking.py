@@ -11,6 +11,7 @@ from checks.core.report import Category, Severity
 from checks.core.statement import Statement
 from checks.core.target import POSTGRES_ONLY
 from checks.core.text import code, counted
+from checks.postgres.locks import Lock
 from checks.postgres.model import PgTable
 from checks.postgres.run import place
 from checks.postgres.session import HeldLock
@@ -106,7 +107,7 @@ def unbatched_write(step: PostgresStep, context: Context) -> Iterator[Problem]:
     written = next((each.table for each in step.operations if isinstance(each, RunQuery) and each.table), tables[0])
     yield Problem(
         f"Locks each row of {code(written.label)} that it changes until all are done.",
-        "No index limits it to a few rows. Unless the table is small, work through it in batches that commit one by one.",
+        "No index limits it to a few rows. Unless the table is small, do it in batches that each commit.",
         in_batches(step, written, context.schema, context.target) if isinstance(written, PgTable) else None,
         tables=tables,
     )
@@ -149,10 +150,11 @@ def missing_lock_timeout(steps: Sequence[PostgresStep], context: Context) -> Ite
     is_local = step.in_transaction and all(
         each.transaction_number == step.transaction_number and not each.hazards for each in waiting
     )
+    stalled = "every query on" if lock is Lock.ACCESS_EXCLUSIVE else "every write to"
     keywords = "SET LOCAL" if is_local else "SET"
     setting = f"{keywords.lower() if step.statement.outermost.sql[:1].islower() else keywords} lock_timeout = '5s'"
     yield Problem(
-        f"One slow query on {named(table)} would stall {'every query on' if lock.name == 'ACCESS_EXCLUSIVE' else 'every write to'} it.",
+        f"One slow query on {named(table)} would stall {stalled} it.",
         f"This waits for {with_article(lock)} with no time limit, and later statements queue behind it. "
         "Set `lock_timeout`, and run the migration again if it times out.",
         Remedy((SaferStep(setting),), Technique.PREPEND),

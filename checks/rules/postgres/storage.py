@@ -24,7 +24,8 @@ _TOTALS = "CREATE MATERIALIZED VIEW totals AS SELECT user_id, sum(total) FROM or
     example=Example(
         history=f"{_EVENTS}\nCREATE TABLE events_2025 (LIKE events);",
         bad=_ATTACH,
-        good="ALTER TABLE events_2025 ADD CONSTRAINT in_2025 CHECK (day >= '2025-01-01' AND day < '2026-01-01') NOT VALID;\n"
+        good="ALTER TABLE events_2025 ADD CONSTRAINT in_2025\n"
+        "    CHECK (day >= '2025-01-01' AND day < '2026-01-01') NOT VALID;\n"
         f"ALTER TABLE events_2025 VALIDATE CONSTRAINT in_2025;\n{_ATTACH}",
         transaction=False,
     ),

@@ -140,7 +140,8 @@ def trigger_left_disabled(steps: Sequence[PostgresStep], context: Context) -> It
                 if key[0] is not switch.table or switch.name not in (None, key[1])
             }
     for (table, name), step in disabled.items():
-        headline = f"Leaves {f'the trigger {code(name)}' if name else 'the triggers'} of {code(table.label)} off for every session."
+        what = f"the trigger {code(name)}" if name else "the triggers"
+        headline = f"Leaves {what} of {code(table.label)} off for every session."
         yield Problem(headline, "Enable it again before the file ends, or drop it.", step=step)
 
 

@@ -1,0 +1,106 @@
+"""Runs a case's fixes and plans, as the product prints them, and compares the outcome with the original's."""
+
+import re
+
+from checks.core.fixing import apply_fixes, compatible_fixes
+from checks.core.report import Category, Severity
+from checks.core.target import Dialect, Target
+from checks.core.text import fold
+from checks.postgres.engine import PostgresEngine
+from checks.postgres.syntax.splitting import split
+from tests.checks.postgres.catalogue import review_case
+from tests.checks.postgres.measuring import Case
+
+# What a plan may leave different, by the words in which it says so.
+ALLOWED = {
+    "stays nullable here": ("not null", "constraint"),
+    "the key is a unique constraint": ("index",),
+    "Leave it NOT VALID": ("constraint",),
+    "fires the UPDATE triggers": ("data",),
+}
+TRANSACTION_ONLY = re.compile(r"(?i)(?:BEGIN|START|COMMIT|END|LOCK)\b")
+
+
+def prove(lab, case):
+    """Returns how many rewritten migrations were run."""
+    attempts = [each for each in (_with_fixes(case, lab.major), _with_plans(case, lab.major)) if each]
+    if not attempts:
+        return 0
+    assert (original := lab.measure(case)).verdict != "fails", original.detail
+    expected = lab.state()
+    for attempt, is_whole in attempts:
+        _check(lab, case, attempt, expected, is_whole=is_whole)
+    return len(attempts)
+
+
+def _errors(report):
+    return [finding for finding in report.findings if finding.severity is Severity.ERROR]
+
+
+def _check(lab, case, attempt, expected, *, is_whole):
+    shown = f"\n{attempt.migration}"
+    measured = lab.measure(attempt)
+    assert measured.verdict == "online" if is_whole else measured.verdict != "fails", f"{measured}{shown}"
+    said = fold(attempt.migration.replace("\n--", ""))
+    allowed = {kind for words, kinds in ALLOWED.items() if words in said for kind in kinds}
+    found = lab.state()
+    differences = {
+        key: (expected.get(key), found.get(key))
+        for key in expected.keys() | found.keys()
+        if key[0] not in allowed and _plain(expected.get(key)) != _plain(found.get(key))
+    }
+    if "CONCURRENTLY" in said and "DETACH" in said:
+        # The finding says that the partition keeps its bounds as a CHECK.
+        differences = {key: pair for key, pair in differences.items() if key[0] != "constraint" or pair[0]}
+    assert not differences, f"{differences}{shown}"
+    before = set() if is_whole else {finding.rule for finding in _errors(review_case(case, lab.major))}
+    again = review_case(attempt, lab.major)
+    new = [each.message for each in again.findings if each.category is Category.UNREAD]
+    new += [each.message for each in _errors(again) if each.rule not in before]
+    assert not new, f"{new}{shown}"
+
+
+def _plain(definition):
+    """An expression that is carried over a change of type keeps its old casts, and one written afresh has none."""
+    return definition and re.sub(r'::[\w" ]+?(?=[,)\[]| [<>=]|$)|\[\]|[()]', "", definition)
+
+
+def _with_fixes(case, major):
+    """Under a runner that we do not know, where a fix may change how the file is wrapped."""
+    engine = PostgresEngine(Target.of(Dialect.POSTGRES, str(major)))
+    if engine.fits_one_transaction(split(case.migration)) != case.transaction:
+        setting = case.transaction
+    else:
+        setting = None
+    migration, is_changed = case.migration, False
+    for _ in range(6):
+        report = review_case(case._replace(migration=migration), major, transaction=setting)
+        if not (fixes := compatible_fixes(report.findings)):
+            break
+        is_changed |= any(each.fix and each.rule != "missing-lock-timeout" for each in report.findings)
+        migration = apply_fixes(migration, fixes)
+    else:
+        raise AssertionError(f"the fixes do not settle:\n{migration}")
+    is_wrapped = engine.fits_one_transaction(split(migration)) if setting is None else setting
+    return (Case(case.history, migration, is_wrapped), not _errors(report)) if is_changed else None
+
+
+def _with_plans(case, major):
+    """Each plan in place of its statement, and everything in autocommit mode."""
+    report = review_case(case, major)
+    plans = {each.subject: each.plan for each in reversed(report.findings) if each.plan}
+    if not plans or re.search(
+        r"(?i)\b(?:savepoint|rollback|chain|set constraints|exception|prepare)\b", case.migration
+    ):
+        return None
+    engine, pieces = PostgresEngine(Target.of(Dialect.POSTGRES, str(major))), []
+    for statement in split(case.history):
+        list(engine.execute(statement, judged=False))
+    for statement in split(case.migration):
+        run = [step.statement for step in engine.execute(statement, judged=True)]
+        if any(each.conditional for each in run):
+            return None
+        for sql in [each.sql for each in run if each.outer] or [statement.sql]:
+            if not TRANSACTION_ONLY.match(sql):
+                pieces.append(plans.get(fold(sql)) or re.sub(r"(?i)^SET LOCAL", "SET", sql) + ";")
+    return Case(case.history, "\n".join(pieces), False), all(each.plan for each in _errors(report))

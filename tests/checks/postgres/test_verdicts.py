@@ -1,0 +1,35 @@
+"""Predictions against verdicts that were measured on real servers."""
+
+import pytest
+
+from tests.checks.postgres.catalogue import FILES, predict, read_cases
+from tests.checks.postgres.measuring import Case
+from tests.support.reviewing import labelled_cases
+
+
+def turning_points(verdicts):
+    """The newest version, and those on both sides of each change of verdict."""
+    changes = [major for major in verdicts if verdicts.get(major - 1, verdicts[major]) != verdicts[major]]
+    return sorted({max(verdicts), *changes, *(major - 1 for major in changes)})
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_catalogue(path):
+    cases = list(read_cases(path))
+    assert all(verdicts for _, _, verdicts in cases), "a case has not been measured"
+    wrong = [
+        f"line {line} on {major}: {predicted}, not {verdicts[major]}"
+        for line, case, verdicts in cases
+        for major in turning_points(verdicts)
+        if (predicted := predict(case, major)) != verdicts[major]
+    ]
+    assert wrong == []
+
+
+@pytest.mark.parametrize("major", range(10, 19))
+def test_labelled_cases(major):
+    cases = [each for each in labelled_cases("postgres") if str(major) in each["verdict"]]
+    predicted = {
+        each["id"]: predict(Case(each["history"], each["migration"], each["transaction"]), major) for each in cases
+    }
+    assert predicted == {each["id"]: each["verdict"][str(major)] for each in cases}
