@@ -63,12 +63,16 @@ def _is_configured(path: str, config: Config) -> bool:
     return any(not folder or path.startswith(f"{folder}/") for folder in config.folders)
 
 
+def _is_forward_sql(file: Location) -> bool:
+    return file.is_sql and not file.is_down and not is_support_file(file)
+
+
 def _verdict(file: Location, config: Config, named_folders: Iterable[str]) -> Verdict:
-    if file.is_sql and _is_configured(file.path, config) and not file.is_down and not is_support_file(file):
-        if file.folder in config.folders:
-            return Verdict.YES
-        return Verdict.YES if judge_path(file, config.folders) is not Verdict.NO else Verdict.NO
-    return judge_path(file, [*config.folders, *named_folders])
+    if file.folder in config.folders and _is_forward_sql(file):
+        return Verdict.YES
+    verdict = judge_path(file, [*config.folders, *named_folders])
+    is_vouched_for = verdict is Verdict.IF_MARKED and file.is_sql and _is_configured(file.path, config)
+    return Verdict.YES if is_vouched_for else verdict
 
 
 class _Finder:
@@ -90,8 +94,8 @@ class _Finder:
         if found or not self._change.folders:
             return found
         # The user named a folder, and its files have no numbers: there is nothing else that they can have meant.
-        direct = (file for file in files if file.is_sql and parent(file.path) in self.declared)
-        return [file for file in direct if not (file.is_down or is_support_file(file) or self._is_set_aside(file.path))]
+        direct = (file for file in files if parent(file.path) in self.declared and _is_forward_sql(file))
+        return [file for file in direct if not self._is_set_aside(file.path)]
 
     def _locate(self, path: str) -> Location:
         return Location(path, "", path, "") if path == STANDARD_INPUT else locate(path, self.declared)
@@ -103,7 +107,7 @@ class _Finder:
         if self._change.named:
             is_scaffolding = base_name(file.path) in _SCAFFOLDING or file.path.endswith(".sql.conf")
             return Verdict.NO if file.is_down or is_scaffolding else Verdict.YES
-        if file.is_sql and file.version and not file.is_down and file.folder in self._change.folders:
+        if file.version and file.folder in self._change.folders and _is_forward_sql(file):
             return Verdict.YES
         return _verdict(file, self._config, self._change.folders)
 

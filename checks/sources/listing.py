@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from checks.core.tree import Tree, join
-from checks.sources.layout import Location, is_versioned, locate
+from checks.core.tree import Tree, base_name, join, parent
+from checks.sources.engines import engine_named
+from checks.sources.layout import Location, is_versioned, locate, names_migrations
 from checks.sources.recognition import code_language, is_support_file
 
 _PROBES = ("migration.sql", "V1__a.sql")
@@ -17,6 +18,18 @@ def list_history(tree: Tree, folder: str, declared: Collection[str]) -> list[Loc
     if "/resources/" in folder:  # Flyway's classes are in a package of the same name, or its plural
         homes += [folder.replace("/resources/", kind) + end for kind in ("/java/", "/kotlin/") for end in ("", "s")]
     return [file for home in homes for file in _walk(tree, home, home, declared)]
+
+
+def may_share_a_database(tree: Tree, folder: str) -> bool:
+    """Whether Flyway files in a folder beside, above or under this one may be part of the same history."""
+    home = folder if names_migrations(base_name(folder)) else parent(folder)
+    if not names_migrations(base_name(home)):
+        return False
+    places = [home, *(join(home, name[:-1]) for name in tree.entries(home) if name.endswith("/"))]
+    is_for_a_server = bool(engine_named(base_name(folder)))
+    others = (each for each in places if each != folder and not (is_for_a_server and engine_named(base_name(each))))
+    files = (locate(join(each, name)) for each in others for name in tree.entries(each))
+    return any(file.flyway_prefix == "V" and file.folder != folder for file in files)
 
 
 def _walk(tree: Tree, root: str, folder: str, declared: Collection[str]) -> Iterator[Location]:

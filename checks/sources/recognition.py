@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from enum import Enum, auto
+from itertools import takewhile
 
 from checks.core.tree import base_name
 from checks.sources.engines import engine_named
@@ -13,13 +14,14 @@ from checks.sources.layout import Location, names_a_database, names_migrations, 
 # Nothing under these is deployed.
 _NEVER_INSIDE = word_set(
     "test tests testing testdata test-data test_data __tests__ __fixtures__ fixture fixtures stub stubs spec e2e "
-    "vendor node_modules site-packages third_party"
+    "node_modules site-packages third_party"
 )
+# As a word in a folder's name, these put even `migrations` out of use.
+_SET_ASIDE = word_set("test tests testdata old legacy archive archived backup backups wip future draft drafts initdb")
 # These hold other SQL, unless a migration folder is inside them.
-_OTHER_SQL = word_set(
-    "seed seeds seeders seeding query queries dump dumps backup backups archive archived old legacy wip future "
-    "draft drafts doc docs sample samples example examples init initdb verify full snapshots bench benchmarks "
-    "test tests"
+_OTHER_SQL = _SET_ASIDE | word_set(
+    "seed seeds seeders seeding query queries dump dumps doc docs sample samples example examples init verify full "
+    "snapshots bench benchmarks functions procedures views triggers policies"
 )
 # A name without a version is not a migration's when it has one of the first words, and no others than the second.
 _SUPPORT_WORDS = word_set("schema structure dump backup seed seeds fixture fixtures query queries template test")
@@ -67,10 +69,12 @@ def code_language(location: Location) -> str | None:
 
 def is_support_file(location: Location) -> bool:
     """A dump, a seed or a callback, which may lie among migrations without being one."""
-    if location.is_ordered:
-        return False
     name = base_name(location.path)
+    if location.is_ordered and "dump" not in name:
+        return False
     telling = {word for word in words(name) if not word.isdigit()} - _FILLER_WORDS
+    if location.is_ordered:
+        return telling == {"dump"} and not names_migrations(location.folder)
     return bool(telling and telling <= _SUPPORT_WORDS) or bool(re.match(_HIDDEN_OR_CALLBACK, name))
 
 
@@ -84,7 +88,7 @@ def judge_path(location: Location, declared: Collection[str] = ()) -> Verdict:
     if location.is_down or is_support_file(location):
         return Verdict.NO
     vouched = max((each for each in declared if not each or location.path.startswith(f"{each}/")), key=len, default="")
-    if _lies_elsewhere(location.folder[len(vouched) :].lower().split("/")):
+    if _lies_elsewhere(location.folder[len(vouched) :]):
         return Verdict.NO
     nearest = location.folder.split("/")[::-1]
     is_near_migrations = any(map(names_migrations, nearest[:3]))
@@ -102,17 +106,16 @@ def judge_path(location: Location, declared: Collection[str] = ()) -> Verdict:
         is_likely = is_near_migrations or names_migrations(location.label) or names_a_database(nearest[0])
         return Verdict.IF_MARKED if is_likely or nearest[0] == "deploy" else Verdict.NO
     is_named_as_one = location.has_own_folder or location.path.lower().endswith(".up.sql")
-    is_step = re.match(_STEP_NAME, location.label) and any(map(names_a_database, nearest[:2]))
+    is_state = nearest[0] == "schemas"  # as in Supabase: what the schema should be, edited in place
+    is_step = re.match(_STEP_NAME, location.label) and any(map(names_a_database, nearest[:2])) and not is_state
     is_migration = is_named_as_one or is_near_migrations or is_step
     return Verdict.YES if is_migration else Verdict.IF_MARKED
 
 
-def _lies_elsewhere(folders: list[str]) -> bool:
-    if not _NEVER_INSIDE.isdisjoint(folders):
+def _lies_elsewhere(path: str) -> bool:
+    folders = path.lower().strip("/").split("/")
+    if not _NEVER_INSIDE.isdisjoint(folders) or re.search(r"^/?vendor/|/vendor/[\w-]+\.", path):
         return True
-    for name in reversed(folders):
-        if not _OTHER_SQL.isdisjoint(words(name)):
-            return True
-        if names_migrations(name):
-            return False
-    return False
+    if not (_SET_ASIDE if names_migrations(folders[-1]) else _OTHER_SQL).isdisjoint(words(folders[-1])):
+        return True
+    return not _OTHER_SQL.isdisjoint(takewhile(lambda name: not names_migrations(name), reversed(folders)))

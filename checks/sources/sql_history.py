@@ -12,10 +12,10 @@ from checks.sources.engines import DIALECTS, engine_named, runs_on
 from checks.sources.evidence import Evidence
 from checks.sources.history_faults import edit_faults, lines_before_addition
 from checks.sources.layout import Location
-from checks.sources.listing import list_history
+from checks.sources.listing import list_history, may_share_a_database
 from checks.sources.migration import Change, Fault, History, Migration
 from checks.sources.ordering import index_files, late_faults, listed_places, reuse_faults, sort_key
-from checks.sources.runners.catalog import LIQUIBASE, PLAIN
+from checks.sources.runners.catalog import FLYWAY, LIQUIBASE, PLAIN
 from checks.sources.runners.definition import Runner
 from checks.sources.runners.detection import MANIFESTS, find_runner
 from checks.sources.sql_migration import SqlMigration, Standing, sidecar_path
@@ -178,6 +178,7 @@ class SqlFolder:
         # What has reached the base branch, or has no fixed place, has run before the change does.
         early = self._arrived | (unplaced | {file.path for file in ordered if file.flyway_prefix == "R"}) - judged
         first = next(at for at, file in enumerate(ordered) if file.path in judged)
+        is_part = runner.name == FLYWAY.name and may_share_a_database(change.tree, self._folder)
         follows_gap = False
         for file in [*ordered[:first], *sorted(ordered[first:], key=lambda file: file.path not in early)]:
             if not file.is_sql:
@@ -185,7 +186,7 @@ class SqlFolder:
             elif file.path not in strays:
                 standing = Standing(
                     is_shadow=file.path in change.paths and file.path not in judged,
-                    follows_gap=follows_gap,
+                    follows_gap=follows_gap or (is_part and file.path in judged),
                     shipped_lines=self._shipped_lines(file, runner),
                 )
                 tree = change.base if change.base and file.path in self._arrived else change.tree

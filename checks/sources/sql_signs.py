@@ -20,7 +20,7 @@ _SIGNS = {
     "set not null|drop not null|set data type|validate constraint|create policy|alter type|vacuum full",
     (POSTGRES, ORACLE): "with time zone|comment on|deferrable|materialized view",
     (POSTGRES, SQLITE): "on conflict",
-    (POSTGRES, SQLITE, ORACLE, SQL_SERVER): 'table ""|exists ""',
+    (POSTGRES, SQLITE, ORACLE, SQL_SERVER): 'table ""|exists ""|index ""',
     (MYSQL,): "auto_increment|innodb|myisam|unsigned|utf8mb4|default charset|charset =|mediumtext|longtext|tinytext|"
     "longblob|mediumint|on duplicate key|insert ignore|algorithm = inplace|algorithm = instant|algorithm = copy|"
     "lock = none|add key|unique key|drop foreign key|drop primary key|change column|delimiter ;|delimiter /|"

@@ -13,6 +13,7 @@ from checks.sources.migration import Advice, Request
 from checks.sources.replay import Replay
 from checks.sources.runners.catalog import LIQUIBASE
 from checks.sources.runners.definition import Wrap
+from checks.sources.sql.draft import line_start
 from checks.sources.sql.editing import Editor, holds_statements
 from checks.sources.sql.leaving import SET_LOCAL, Departure
 from checks.sources.sql.plans import is_compound, write_plan
@@ -155,13 +156,11 @@ class Adviser:
         """The statement is in the body of a block, or in a string that is run."""
         start, stop = statement.start, statement.start + len(statement.sql)
         text, added = self._script.draft.text, "".join(step.sql for step in steps)
-        in_body = re.compile(r"\s*;").match(text, stop) and not text[slot.start : start].rstrip().endswith(("'", "$"))
-        marks = "$" if in_body and not self._script.is_postgres else "$'\"\\"
-        if self._script.is_postgres:
-            marks = "$" if re.match(r"(?i)DO\s+(?:LANGUAGE\s+\w+\s+)?\$", text[slot.start : stop]) and in_body else "$'"
-        if any(added.count(mark) > statement.sql.count(mark) for mark in marks):
+        quotes = "$'" if self._script.is_postgres else "$'\"\\"
+        if any(added.count(quote) > statement.sql.count(quote) for quote in quotes):
             return []
+        in_body = re.compile(r"\s*;").match(text, stop) and not text[slot.start : start].rstrip().endswith(("'", "$"))
         if len(steps) > 1 and not (in_body and self._script.is_postgres):
             return []
-        indent = " " * len(text[text.rfind("\n", 0, start) + 1 : start].expandtabs())
+        indent = " " * (start - line_start(text, start))
         return [Edit(start, stop, f";\n{indent}".join(step.sql for step in steps))]

@@ -100,6 +100,11 @@ def test_an_index_of_the_migrations_gives_their_order(index, text, folder):
         "store/testdata/migrations/1_a.up.sql",
         "migrations/archive/1_a.sql",
         "sql/schema/v1-core.sql",
+        "supabase/schemas/01_users.sql",
+        "db/functions/01_total.sql",
+        "migrations_old/1_a.sql",
+        "vendor/acme/shop/migrations/1_a.sql",
+        "2024-01-02_dump.sql",
         "sql/report_2024.sql",
         "reports/2024_sales.sql",
         "migrations/README.md",
@@ -132,6 +137,23 @@ def test_a_name_that_ends_in_down_is_a_down_file_only_beside_its_forward_file():
 
 def test_a_script_that_calls_itself_a_migration_stands_alone():
     assert found(["scripts/migrate_users.sql", "scripts/report.sql"]) == [["scripts/migrate_users.sql"]]
+
+
+@pytest.mark.parametrize(
+    "path", ["query-service/db/1_a.sql", "services/vendor/db/migrations/1_a.sql", "docs/full-text-migrations/1_a.sql"]
+)
+def test_the_name_of_a_service_does_not_hide_its_migrations(path):
+    assert found([path]) == [[path]]
+
+
+@pytest.mark.parametrize(("other", "is_certain"), [("common", False), ("mysql", True)])
+def test_flyway_may_read_the_folder_next_door_too(other, is_certain):
+    files = {
+        "migration/postgresql/V1__a.sql": "CREATE TABLE t (id int);",
+        f"migration/{other}/V2__b.sql": "ALTER TABLE t ADD COLUMN a int;",
+        "migration/postgresql/V3__c.sql": "ALTER TABLE t DROP COLUMN a;",
+    }
+    assert ("statement-rejected" in rule_names(review_files(files, list(files)[2:]))) == is_certain
 
 
 def test_each_folder_is_its_own_history():

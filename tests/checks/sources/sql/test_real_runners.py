@@ -7,7 +7,7 @@ import subprocess
 import psycopg
 import pytest
 
-from tests.checks.sources.sql.test_advice import CONCURRENT, INDEX, random_migration
+from tests.checks.sources.sql.test_advice import CONCURRENT, INDEX, STATEMENTS, random_migration
 from tests.support.processes import NODE_MODULES, need
 from tests.support.runners import HISTORY, Project
 
@@ -68,6 +68,15 @@ def test_fixed_files_run_and_end_in_the_same_schema(runner, apply, postgres):
         with postgres.database() as url, psycopg.connect(url, autocommit=True) as connection:
             connection.execute(HISTORY + sql.replace(" CONCURRENTLY", ""))
             assert apply(runner, project, fixed) == connection.execute(SCHEMA).fetchall(), fixed
+
+
+@pytest.mark.parametrize("runner", ["goose", "drizzle"])
+def test_plans_run_from_top_to_bottom(runner, apply):
+    project = Project(runner, "\n".join(STATEMENTS), transaction=True)
+    plans = [finding.plan for finding in project.review().findings if finding.plan]
+    stand_in = Project("plain", "", history=f"{HISTORY}\n{SEED}")
+    assert len(plans) > 5
+    assert apply("plain", stand_in, "\n".join(plans)) is not None
 
 
 @pytest.mark.parametrize(
