@@ -150,7 +150,9 @@ def _narrows(condition: Condition, source: Source, scanned: Sequence[Source]) ->
         found = (_narrows(part, source, scanned) for part in condition.parts)
         return all(found) if condition.is_or else any(found)
     for comparison in _both_ways(condition):
-        is_driven = not any(isinstance(each, ColumnUse) and each.source in scanned for each in comparison.right)
+        # A name that a partly known table does not show may be a variable.
+        others = [each for each in comparison.right if isinstance(each, ColumnUse)]
+        is_driven = not any(each.source in scanned and (each.column or each.source != source) for each in others)
         if is_driven and _is_about(comparison, source) and not _obstacle(comparison):
             return True
     return False

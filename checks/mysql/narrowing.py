@@ -49,7 +49,7 @@ def _lost_digits(before: ColumnType, after: ColumnType) -> str | None:
     if after.name in INTEGER_BYTES:
         return "fractions" if before.name != "decimal" or before.args[1] else None
     if after.name != "decimal":
-        return "more than about 7 digits" if after.name == "float" and before.name != "float" else None
+        return "more than about 7 digits" if after.name == "float" and before.name in ("double", "decimal") else None
     digits, scale = after.args[0] - after.args[1], after.args[1]
     if before.name == "decimal" and scale < before.args[1]:
         return f"more than {counted(scale, 'decimal place')}"

@@ -44,7 +44,9 @@ class Session:
 
     @property
     def refuses_zero_dates(self) -> bool:
-        return self.has_mode("NO_ZERO_DATE") and (self.is_strict or self.server.is_mariadb)
+        """Many servers are set to allow them, so the default of a server that was only assumed does not count."""
+        is_known = "sql_mode" in self._values or not self.server.target.version_assumed
+        return is_known and self.has_mode("NO_ZERO_DATE") and (self.is_strict or self.server.is_mariadb)
 
     @property
     def checks_foreign_keys(self) -> bool:

@@ -120,7 +120,7 @@ class TableRunner:
             advice, remedy = instead_of_refused(outcome, step.statement)
             step.failure = Failure(f"{outcome.refusal} {advice}", Rejection.ALGORITHM_OR_LOCK, remedy)
         step.outcomes, step.wait = [*step.outcomes, outcome], node.wait
-        step.assumptions = [*step.assumptions, *(() if draft.before.is_new else outcome.assumptions)]
+        step.assumptions = [*step.assumptions, *outcome.assumptions]
         if not step.failure:
             step.effects = [*step.effects, outcome.effect]
             is_idle = not outcome.changes_anything and outcome.actual.algorithm is Algorithm.INSTANT

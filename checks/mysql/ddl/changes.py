@@ -8,14 +8,18 @@ from checks.core.text import code
 from checks.mysql import types
 from checks.mysql.ddl.column_changes import added_column, changed_column, sorts_differently
 from checks.mysql.ddl.draft import Draft
-from checks.mysql.ddl.kinds import Change, Kind
-from checks.mysql.model import MysqlIndex
+from checks.mysql.ddl.kinds import MANUAL_IS_STRICTER, Change, Kind
+from checks.mysql.model import MysqlColumn, MysqlIndex
 
 _INDEX_KINDS = {"fulltext": Kind.ADD_FULLTEXT, "spatial": Kind.ADD_SPATIAL}
 
 
 def list_changes(draft: Draft) -> list[Change]:
-    return [*_column_changes(draft), *_order_changes(draft), *_index_changes(draft), *draft.changes]
+    changes = [*_column_changes(draft), *_order_changes(draft), *_index_changes(draft), *draft.changes]
+    virtual = next((change for change in changes if change.kind in (Kind.ADD_VIRTUAL, Kind.DROP_VIRTUAL)), None)
+    if virtual and draft.after.partitioning and not draft.server.is_mariadb:
+        changes.append(Change(Kind.COPY, f"{virtual.what} copies a partitioned table.", MANUAL_IS_STRICTER))
+    return changes
 
 
 def _column_changes(draft: Draft) -> Iterator[Change]:
@@ -32,6 +36,8 @@ def _column_changes(draft: Draft) -> Iterator[Change]:
     for key, old in draft.dropped.items():
         kind = Kind.DROP_VIRTUAL if old and old.virtual else Kind.DROP_COLUMN
         yield Change(kind, f"Dropping column {code(old.name if old else key)}")
+        if old and _is_stored(old) and not draft.server.is_mariadb:
+            yield Change(Kind.FORCE, f"Dropping the stored column {code(old.name)}", MANUAL_IS_STRICTER)
     for key in draft.renamed:
         yield Change(Kind.RENAME_COLUMN, f"Renaming column {code(key)}")
 
@@ -47,6 +53,8 @@ def _order_changes(draft: Draft) -> Iterator[Change]:
     stored_order = [old_places.get(key, 0) for _, key, column in kept if not column.virtual]
     if moved and stored_order != sorted(stored_order):
         yield Change(Kind.MOVE_COLUMN, f"Moving column {code(moved[0])}")
+        if not draft.server.is_mariadb and any(_is_stored(draft.after.columns[key]) for key in moved):
+            yield Change(Kind.COPY, "Moving a stored generated column copies the table.")
     virtual_order = [old_places.get(key, 0) for _, key, column in kept if column.virtual]
     old_virtuals = [key for key, column in draft.after.columns.items() if column.virtual]
     is_added_between = any(key in draft.added for key in old_virtuals[: len(virtual_order)])
@@ -59,6 +67,10 @@ def _order_changes(draft: Draft) -> Iterator[Change]:
         shifted += [index.name for index in survivors if index.expressions]
     if shifted:
         yield Change(Kind.SHIFT_VIRTUAL, f"Shifting {code(shifted[0])}")
+
+
+def _is_stored(column: MysqlColumn) -> bool:
+    return column.generated is not None and not column.virtual
 
 
 def _index_changes(draft: Draft) -> Iterator[Change]:

@@ -15,7 +15,7 @@ from checks.mysql.words import word_set
 
 ONE_LENGTH_BYTE = 255
 # MariaDB works out any other default once, for all the rows that exist.
-_PER_ROW_FUNCTIONS = word_set("UUID UUID_SHORT SYS_GUID SYSDATE RANDOM_BYTES NEXTVAL UTC_TIMESTAMP UTC_TIME @")
+_PER_ROW_FUNCTIONS = word_set("UUID UUID_SHORT SYS_GUID SYSDATE RANDOM_BYTES NEXTVAL UTC_TIMESTAMP @")
 _SHORT_VALUE = 127  # InnoDB stores the length of such a value in one byte whatever the column allows
 
 
@@ -62,7 +62,7 @@ def _nullability_change(draft: Draft, new: MysqlColumn) -> Change:
         return Change(Kind.ALLOW_NULL, f"Letting {name} be `NULL`")
     if not (draft.server.is_mariadb or draft.session.is_strict):
         return Change(Kind.COPY, f"Outside a strict `sql_mode`, making {name} `NOT NULL` copies the table.")
-    if new.type.name == "timestamp":
+    if new.type.name == "timestamp" and draft.server.is_mariadb:
         return Change(Kind.COPY, f"Making the `TIMESTAMP` column {name} `NOT NULL` copies the table.")
     return Change(Kind.FORBID_NULL, f"Making {name} `NOT NULL`")
 
@@ -85,7 +85,8 @@ def type_change(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> Change | No
         return Change(Kind.COPY, f"The new members of {name} need more bytes in each row, which copies the table.")
     if old.encoding and new.encoding and old.encoding[:2] != new.encoding[:2]:
         recoding = _recoding(draft, old.encoding, new.encoding, new)
-        if recoding.kind is Kind.COPY or old.type.name not in types.VARYING_STRINGS:
+        has_length = old.type.name in (types.VARYING_STRINGS if draft.server.is_mariadb else types.SIZED_STRINGS)
+        if recoding.kind is Kind.COPY or not has_length:
             return recoding
         return _resizing(draft, old, new, recoding.what if old.type == new.type else retyping) or recoding
     return _resizing(draft, old, new, retyping) if old.type.name in types.VARYING_STRINGS else None
@@ -93,7 +94,7 @@ def type_change(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> Change | No
 
 def _storage_type(column: MysqlColumn) -> tuple[object, ...]:
     kind = column.type
-    if kind.name in types.INTEGER_BYTES or kind.name in types.VARYING_STRINGS or kind.name == "year":
+    if kind.name in {*types.INTEGER_BYTES, *types.VARYING_STRINGS, "year", "float", "double"}:
         return kind.name, kind.unsigned
     return kind.name, kind.unsigned, types.length(kind), kind.args[1:]
 

@@ -33,6 +33,12 @@ def default_error(column: MysqlColumn, session: Session) -> str | None:
             f"is {code(types.spell(kind))}, so it can have no literal default. "
             f"From MySQL 8.0.13, {code(f'DEFAULT ({default.text})')} is allowed"
         )
+    if kind.name in types.DATES and default.value and not default.value.strip("0-: ."):
+        return (
+            "has a zero date as its default, which `NO_ZERO_DATE` in `sql_mode` forbids"
+            if session.refuses_zero_dates
+            else None
+        )
     return None if default.kind is DefaultKind.BITS or _fits(column, default, session) else _invalid(column, default)
 
 
@@ -74,8 +80,6 @@ def _is_in_range(column: MysqlColumn, number: Decimal) -> bool:
 
 
 def _is_date(type_name: str, value: str, session: Session) -> bool:
-    if value and not value.strip("0-: ."):
-        return not session.refuses_zero_dates
     if not (match := _DATE.fullmatch(value)):
         return sum(character.isdecimal() for character in value) >= 3
     year, month, day, hour = map(int, match.groups("0"))

@@ -5,11 +5,11 @@ from __future__ import annotations
 from copy import copy
 
 from checks.core.impact import Failure, Rejection
-from checks.core.operations import Operation
+from checks.core.operations import DropIndex, Operation
 from checks.core.text import code
 from checks.mysql.catalog import Catalog, TableName
 from checks.mysql.ddl.kinds import Change, Kind
-from checks.mysql.model import MysqlColumn, MysqlConstraint, MysqlIndex, MysqlTable
+from checks.mysql.model import PRIMARY, MysqlColumn, MysqlConstraint, MysqlIndex, MysqlTable
 from checks.mysql.session import Session
 from checks.mysql.syntax.nodes import ColumnDefinition, PartitionCommand
 
@@ -85,6 +85,13 @@ class Draft:
     def old_column(self, key: str) -> MysqlColumn | None:
         """What a column of the new definition was before."""
         return None if key in self.added else self.changed.get(key, self.before.columns.get(key))
+
+    @property
+    def rearranges_storage(self) -> bool:
+        """Whether MariaDB knows that it must copy before it asks the storage engine."""
+        loses_key = any(isinstance(each, DropIndex) and each.name == PRIMARY for each in self.operations)
+        is_moved = self.sorts_rows or self.repartitions or self.before.engine != self.after.engine
+        return is_moved or self.before.temporary or (loses_key and self.before.partitioning is not None)
 
     def is_redefined(self, name: str) -> bool:
         """Whether the statement spells out the column's whole definition."""

@@ -9,11 +9,10 @@ from checks.core.text import code, listing
 from checks.mysql import types
 from checks.mysql.ddl.column_changes import type_change
 from checks.mysql.ddl.draft import Draft
-from checks.mysql.ddl.kinds import Kind
 from checks.mysql.model import INNODB, MysqlColumn, MysqlConstraint, MysqlTable
 from checks.mysql.server import Feature
 
-_STORED_AS_INTEGERS = ("enum", "set", "year")
+_WORKAROUND = "Drop the key, change both sides, and add it again"
 
 
 def check_foreign_keys(draft: Draft) -> None:
@@ -36,8 +35,16 @@ def check_copy(draft: Draft) -> None:
     names = [name for key in draft.before.foreign_keys if key.name.lower() in kept for name in key.columns]
     names += [name for _, key in draft.table.incoming_keys() for name in key.referenced_columns]
     for name in names:
+        old, new = draft.before.column(name), draft.after.column(name)
+        subject = f"Column {code(name)} is in a foreign key, so a statement that copies the table cannot"
         if draft.renamed.get(name.lower(), name).lower() != name.lower():
-            draft.conflict(f"Column {code(name)} is in a foreign key, so a statement that copies cannot rename it.")
+            draft.conflict(f"{subject} rename it. Rename it in a statement of its own.")
+        elif old and new and draft.session.checks_foreign_keys and _may_change_values(draft, old, new):
+            draft.conflict(f"{subject} change it. {_WORKAROUND}.")
+
+
+def _may_change_values(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> bool:
+    return not draft.server.is_mariadb and bool(type_change(draft, old, new) or (old.nullable and not new.nullable))
 
 
 def _check_unwatched(draft: Draft, key: MysqlConstraint) -> None:
@@ -86,7 +93,7 @@ def _action_errors(draft: Draft, key: MysqlConstraint) -> Iterator[str]:
     for column in filter(None, map(draft.after.column, key.columns)):
         if "SET NULL" in (key.on_delete, key.on_update) and not column.nullable:
             yield f"uses `SET NULL`, but {code(column.name)} is `NOT NULL`"
-        if column.virtual and not draft.server.is_mariadb:
+        if column.virtual and not (draft.server.is_mariadb and draft.session.checks_foreign_keys):
             yield f"cannot be on the virtual column {code(column.name)}"
 
 
@@ -107,7 +114,7 @@ def _side_errors(draft: Draft, names: Sequence[str], other: MysqlTable, other_na
         if name.lower() in draft.dropped:
             yield f"needs column {code(name)}. Drop the key first"
         elif old and new and old is not new and _breaks_key(draft, old, new, draft.resolve(other).column(other_name)):
-            yield f"fixes the type of column {code(name)}. Drop the key, change both sides, and add it again"
+            yield f"fixes the type of column {code(name)}. {_WORKAROUND}"
     was_served = _has_index(draft.before, names)
     is_served = _has_index(draft.after, new_names) or not _guards_index(draft, names)
     if was_served and draft.before.is_known and not is_served:
@@ -122,17 +129,15 @@ def _guards_index(draft: Draft, names: Sequence[str]) -> bool:
 
 
 def _breaks_key(draft: Draft, old: MysqlColumn, new: MysqlColumn, other: MysqlColumn | None) -> bool:
+    """Whatever the algorithm. `check_copy` has what only a copy forbids."""
     change = type_change(draft, replace(old, auto_increment=new.auto_increment), new)
     if change is None or change.assumption:
         return False
-    if draft.server.is_mariadb or change.kind is not Kind.COPY:
-        return draft.server.is_mariadb
-    if not draft.server.reaches((8, 0), None):
-        return draft.session.checks_foreign_keys
+    if draft.server.is_mariadb:
+        return True
     # MySQL 8 compares the two sides, and with the checks off lets their character sets differ for a while.
-    if other is None or (old.encoding and new.encoding and not draft.session.checks_foreign_keys):
-        return False
-    return not _can_join(new, other) or (draft.session.checks_foreign_keys and old.type != new.type)
+    is_excused = bool(old.encoding and new.encoding) and not draft.session.checks_foreign_keys
+    return draft.server.reaches((8, 0), None) and other is not None and not is_excused and not _can_join(new, other)
 
 
 def _can_join(one: MysqlColumn, other: MysqlColumn) -> bool:
@@ -141,14 +146,23 @@ def _can_join(one: MysqlColumn, other: MysqlColumn) -> bool:
         return False
     if kinds <= {"char", "varchar"} and one.encoding and other.encoding:
         return one.encoding.assumed or other.encoding.assumed or one.encoding == other.encoding
-    if not kinds.isdisjoint(types.INTEGER_BYTES) and kinds.isdisjoint(_STORED_AS_INTEGERS):
-        return len(kinds) == 1 and one.type.unsigned == other.type.unsigned
+    if not kinds.isdisjoint(types.INTEGER_BYTES):
+        return _as_integer(one) == _as_integer(other)
     # InnoDB compares only how values are stored, so many odd pairs pass.
     return (one.type.name in ("char", "varchar")) == (other.type.name in ("char", "varchar"))
 
 
+def _as_integer(column: MysqlColumn) -> tuple[int, bool] | None:
+    """The size and sign of a type that is stored as an integer."""
+    kind = column.type
+    if kind.name in types.INTEGER_BYTES:
+        return types.value_bytes(column), kind.unsigned
+    return (types.value_bytes(column), True) if kind.name in ("enum", "set", "year") else None
+
+
 def _described(column: MysqlColumn) -> str:
-    return f"{code(column.name)} ({code(f'{types.spell(column.type)} {column.collation or str()}')})"
+    kind = " ".join(filter(None, (types.spell(column.type), column.collation)))
+    return f"{code(column.name)} ({code(kind)})"
 
 
 def _has_index(table: MysqlTable, columns: Sequence[str]) -> bool:

@@ -112,7 +112,7 @@ def _follow_part(draft: Draft, part: KeyPart) -> KeyPart | None:
 
 
 def _add(draft: Draft, definition: KeyDefinition) -> None:
-    index, indexes = definition.index, draft.after.indexes
+    index, indexes = definition.key, draft.after.indexes
     if definition.if_not_exists and (index.name or index.columns[0] or "").lower() in indexes:
         return
     if index.name.upper() == PRIMARY and not index.primary:

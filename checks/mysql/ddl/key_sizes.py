@@ -31,7 +31,7 @@ def fit_to_engine(draft: Draft, index: MysqlIndex) -> MysqlIndex:
             return index
     elif not index.unique and _shortens_keys(draft, whole):
         index = replace(index, parts=tuple(_shortened(*pair, limit) for pair in zip(index.parts, columns, strict=True)))
-    elif whole and whole.type.name != "json":
+    elif whole and (whole.type.name != "json" or draft.server.is_mariadb):
         draft.conflict(
             f"{code(whole.name)} is a {code(types.spell(whole.type))} column, so index {code(index.name)} needs a "
             f"prefix length, such as {code(f'{whole.name}(191)')}."

@@ -88,6 +88,8 @@ COSTS = {
     Kind.DROP_FOREIGN_KEY: Cost(None, (10, 3), InPlace.METADATA),
 }
 
+MANUAL_IS_STRICTER = "MySQL's manual is taken at its word here, though the server's source allows a cheaper way."
+
 
 class Change(NamedTuple):
     kind: Kind

@@ -11,7 +11,7 @@ from checks.mysql.ddl.building import build
 from checks.mysql.ddl.changes import list_changes
 from checks.mysql.ddl.draft import Draft
 from checks.mysql.ddl.foreign_key_checks import check_copy
-from checks.mysql.ddl.kinds import Change
+from checks.mysql.ddl.kinds import Change, Kind
 from checks.mysql.ddl.plans import Algorithm, Plan, copy_plan, plan
 from checks.mysql.server import Feature
 from checks.mysql.syntax.nodes import Alter, Command, Form
@@ -25,13 +25,21 @@ class Outcome(NamedTuple):
     best: Plan  # with no clause, in a session that forces nothing
     actual: Plan  # as written
     refusal: str | None = None  # why the server will not accept the ALGORITHM or LOCK
-    assumptions: tuple[str, ...] = ()
+    guesses: tuple[str, ...] = ()  # whole sentences: where a change was taken for the worse of two kinds
     changes_anything: bool = True
 
     @property
     def is_live(self) -> bool:
         """Whether the table has rows and users."""
         return not (self.draft.before.is_new or self.draft.before.is_emptied)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        unseen = (
+            f"The history does not show all of {self.draft.label}. It is assumed to be an InnoDB table with no "
+            "`FULLTEXT` or `SPATIAL` index."
+        )
+        return (*self.guesses, *(() if self.draft.before.is_known else [unseen])) if self.is_live else ()
 
     @property
     def takes_clause(self) -> bool:
@@ -65,19 +73,17 @@ def judge(alter: Alter, draft: Draft) -> Outcome:
     best = plan(draft, changes)
     certain_draft, certain_changes = _what_is_certain(alter, draft, changes)
     refusal = _syntax_refusal(alter, draft) or _refusal(alter, certain_draft, certain_changes)
-    assumptions = [change.assumption for change in changes if change.assumption]
-    if not draft.before.is_known and not draft.before.is_new:
-        assumptions.append(
-            f"The history does not show all of {draft.label}. It is assumed to be an InnoDB table with no "
-            "`FULLTEXT` or `SPATIAL` index."
-        )
+    is_guess = plan(certain_draft, certain_changes)[:3] != best[:3] or any(
+        c.kind is Kind.COMPATIBLE_TYPE for c in changes
+    )
+    guesses = [change.assumption for change in changes if change.assumption and is_guess]
     actual = _as_written(alter, draft, changes)
     if actual.algorithm is Algorithm.COPY and not any(change.assumption for change in changes):
         check_copy(draft)
     if not refusal and _refusal(alter, draft, changes):
         # The server either finds the change as cheap as the clause demands, or stops.
         best = actual = _as_written(alter, certain_draft, certain_changes)
-    return Outcome(alter, draft, best, actual, refusal, tuple(assumptions), bool(changes))
+    return Outcome(alter, draft, best, actual, refusal, tuple(guesses), bool(changes))
 
 
 def _what_is_certain(alter: Alter, draft: Draft, changes: list[Change]) -> tuple[Draft, list[Change]]:
@@ -97,8 +103,8 @@ def _skips_the_engine(alter: Alter) -> bool:
 def _algorithm(alter: Alter, draft: Draft) -> str | None:
     """When MariaDB decides on a copy before it asks the engine, it objects only to INPLACE, not to INSTANT."""
     default = draft.session.default_algorithm
-    is_moved = draft.sorts_rows or draft.repartitions or draft.before.engine != draft.after.engine
-    if draft.server.is_mariadb and (default == "COPY" or is_moved) and (alter.algorithm or default) != "INPLACE":
+    is_decided = default == "COPY" or draft.rearranges_storage
+    if draft.server.is_mariadb and is_decided and (alter.algorithm or default) != "INPLACE":
         return "COPY"
     return alter.algorithm or default
 
@@ -132,7 +138,8 @@ def _refusal(alter: Alter, draft: Draft, changes: list[Change]) -> str | None:
     if draft.partition_command and not server.has(Feature.PARTITIONS_IN_PLACE):
         return "This partition command takes no `ALGORITHM` or `LOCK`." if alter.algorithm or alter.lock else None
     if alter.actions and _skips_the_engine(alter) and alter.algorithm != "COPY":
-        is_refused = server.is_mariadb and alter.lock in ("NONE", "SHARED")
+        # MySQL's manual shows RENAME TO with LOCK=NONE.
+        is_refused = (server.is_mariadb or not draft.new_name) and alter.lock in ("NONE", "SHARED")
         return "On its own this change needs a brief exclusive lock, so it takes no `LOCK`." if is_refused else None
     result = _as_written(alter, draft, changes)
     if algorithm and result.algorithm > Algorithm[algorithm]:

@@ -53,6 +53,8 @@ def plan(draft: Draft, changes: Sequence[Change], *, try_instant: bool = True) -
     found = {change.kind: change for change in reversed(changes)}
     if Kind.COPY in found:
         return copy_plan(draft, found[Kind.COPY].what)
+    if draft.before.temporary:
+        return copy_plan(draft, "A temporary table is always copied.")
     if draft.before.engine != INNODB:
         return _other_engine_plan(draft, changes)
     if reason := _needs_copy(draft, found):
@@ -60,7 +62,7 @@ def plan(draft: Draft, changes: Sequence[Change], *, try_instant: bool = True) -
     keeps_rows = try_instant and _can_keep_rows(draft, found)
     if try_instant and _is_instant(draft, found, keeps_rows=keeps_rows):
         return INSTANT
-    if reason := _virtual_column_conflict(draft, found, keeps_rows=keeps_rows):
+    if reason := _virtual_column_conflict(draft, found, keeps_rows=keeps_rows) or _virtual_rename(draft):
         return copy_plan(draft, reason)
     return _in_place_plan(draft, found, keeps_rows=keeps_rows and draft.server.is_mariadb)
 
@@ -73,7 +75,7 @@ def copy_plan(draft: Draft, reason: str) -> Plan:
         and not (draft.session.checks_foreign_keys and any(key.references for key in draft.new_constraints))
         and not any(_starts_counting(draft, key) for key in (*draft.added, *draft.changed))
     )
-    return Plan(Algorithm.COPY, Work.REWRITE, is_online, reason)
+    return Plan(Algorithm.COPY, Work.REWRITE, is_online or draft.before.temporary, reason)
 
 
 def _starts_counting(draft: Draft, key: str) -> bool:
@@ -100,6 +102,8 @@ def _other_engine_plan(draft: Draft, changes: Sequence[Change]) -> Plan:
 def _needs_copy(draft: Draft, found: dict[Kind, Change]) -> str | None:
     before, after, kinds = draft.before, draft.after, found.keys()
     if Kind.DROP_PRIMARY_KEY in kinds and Kind.ADD_PRIMARY_KEY not in kinds:
+        if before.is_known and not before.primary_key:
+            return "That unique key stands in for the table's primary key, so dropping it copies the table."
         return "Dropping the primary key without adding another in the same statement copies the table."
     if Kind.ALLOW_NULL in kinds and before.is_known and before.clustered_index and not after.clustered_index:
         return "The table loses the unique key that stands in for its primary key, which copies it."
@@ -113,7 +117,7 @@ def _needs_copy(draft: Draft, found: dict[Kind, Change]) -> str | None:
         return "`WITH VALIDATION` copies the table."
     if sum(index.method == "fulltext" for index in draft.new_indexes) > 1:
         return "InnoDB builds one `FULLTEXT` index at a time, so two in one statement copy the table."
-    if draft.server.is_mariadb and kinds & {Kind.ALLOW_NULL, Kind.FORBID_NULL}:
+    if draft.server.is_mariadb and Kind.FORBID_NULL in kinds:
         kept = (c for c in before.columns.values() if c.formula and c.name.lower() not in draft.dropped)
         if column := next((c for c in kept if not c.virtual or before.indexes_on(c.name)), None):
             return f"MariaDB takes this to affect the generated column {code(column.name)}, and copies the table."
@@ -196,6 +200,11 @@ def _virtual_column_conflict(draft: Draft, found: dict[Kind, Change], *, keeps_r
     if Kind.DROP_VIRTUAL in found and _indexes_new_virtual_column(draft):
         return "Indexing a new virtual column while another is dropped copies the table."
     return None
+
+
+def _virtual_rename(draft: Draft) -> str | None:
+    is_renamed = any((old := draft.before.columns.get(key)) and old.virtual for key in draft.renamed)
+    return "MySQL cannot rename a virtual column in place." if is_renamed and not draft.server.is_mariadb else None
 
 
 def _lower_first(text: str) -> str:

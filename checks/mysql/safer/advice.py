@@ -28,14 +28,11 @@ def instead_of_blocking(outcome: Outcome) -> Advice:
     command = tool_command(outcome)
     if alternative := find_alternative(outcome):
         advice, remedy = alternative
-        if command and remedy.plan_only:
+        if remedy.plan_only and not isinstance(command, str):
             note = "\n".join(["Or make exactly the original change with:", *command.text.splitlines()])
             remedy = remedy._replace(note=note)
         return advice, remedy
-    if command is None:
-        return (
-            "gh-ost and pt-online-schema-change both need a unique key without NULLs that the table has before and "
-            "after the change, and there is none. Add one first, or run this while nothing writes to the table."
-        ), None
-    advice = f"It cannot run online. Take it out of the migration and run it with {command.tool}, which takes writes."
+    if isinstance(command, str):
+        return f"It cannot run online. {command} Otherwise run it while nothing writes to the table.", None
+    advice = f"It cannot run online. Take it out of the migration, and let {command.tool} copy while writes go on."
     return advice, Remedy(command=command.text, note="\n".join(command.notes))

@@ -36,23 +36,23 @@ def find_alternative(outcome: Outcome) -> Alternative | None:
     return _without_foreign_key_checks(outcome) or _in_strict_mode(outcome) or _with_amended_columns(outcome)
 
 
-def _under(outcome: Outcome, variable: str, value: str, setting: str) -> tuple[SaferStep, ...]:
+def _under(outcome: Outcome, variable: str, value: str, restored: str) -> tuple[SaferStep, ...]:
     """The statement with a session variable changed around it. Empty unless that makes it online."""
-    alter, session = outcome.alter, outcome.draft.session.with_value(variable, value)
+    alter, session = outcome.alter, outcome.draft.session.with_value(variable, value.strip("'"))
     if not (plan := online_plan(rehearse(outcome, alter.clauses, session=session))):
         return ()
     cheaper = split(outcome, most=Work.INDEX_BUILD, session=session) if plan.work is Work.REWRITE else None
     return (
-        SaferStep(f"SET @saved_{variable} = @@{variable}, {variable} = {setting}"),
+        SaferStep(f"SET {variable} = {value}"),
         *(cheaper.steps if cheaper else [SaferStep(alter_table(alter, alter.clauses, plan), is_original=True)]),
-        SaferStep(f"SET {variable} = @saved_{variable}"),
+        SaferStep(f"SET {variable} = {restored}"),
     )
 
 
 def _without_foreign_key_checks(outcome: Outcome) -> Alternative | None:
     draft = outcome.draft
     keys = [key for key in draft.new_constraints if key.references]
-    if not keys or not (steps := _under(outcome, "foreign_key_checks", "0", "0")):
+    if not keys or not (steps := _under(outcome, "foreign_key_checks", "0", "1")):
         return None
     unchecked = [key for key in keys if not any(_starts_as_null(draft.added.get(name.lower())) for name in key.columns)]
     # MariaDB gives a nameless key the name of the table's first one when it rebuilds in place.
@@ -87,7 +87,9 @@ def _orphan_query(outcome: Outcome, key: MysqlConstraint) -> str:
 def _in_strict_mode(outcome: Outcome) -> Alternative | None:
     if outcome.draft.session.is_strict:
         return None
-    steps = _under(outcome, "sql_mode", "STRICT_ALL_TABLES", "'STRICT_ALL_TABLES'")
+    steps = _under(
+        outcome, "sql_mode", "'STRICT_ALL_TABLES'", quote_string(outcome.draft.session.value("sql_mode") or "")
+    )
     advice = "In strict mode it runs online, but fails on a `NULL` instead of replacing it, so fill those rows first."
     return Alternative(advice, Remedy(steps, plan_only=True)) if steps else None
 

@@ -20,7 +20,10 @@ def clause_for(plan: Plan, separator: str = ", ") -> str:
 def best_clause(outcome: Outcome) -> str:
     """In the syntax of the statement that `with_best_clause` writes."""
     is_alter_table = outcome.alter.form is Form.ALTER_TABLE or _must_be_rewritten(outcome)
-    return clause_for(outcome.best, ", " if is_alter_table else " ")
+    best, draft = outcome.best, outcome.draft
+    if draft.server.is_mariadb and draft.session.default_algorithm == "COPY":
+        best = best._replace(algorithm=max(best.algorithm, Algorithm.INPLACE))  # the session would override INSTANT
+    return clause_for(best, ", " if is_alter_table else " ")
 
 
 def alter_table(alter: Alter, clauses: Sequence[Clause], plan: Plan) -> str:

@@ -18,6 +18,7 @@ from checks.mysql.syntax.nodes import Clause, Drop, Part, Rename, Repartition
 
 GH_OST = "gh-ost"
 PT_OSC = "pt-online-schema-change"
+_BOTH = f"{GH_OST} and {PT_OSC}"
 _HOST, _PORT, _USER, _DATABASE = "${DB_HOST:?}", "${DB_PORT:-3306}", "${DB_USER:?}", "${DB_NAME:?}"
 
 
@@ -31,16 +32,16 @@ class ToolCommand(NamedTuple):
         return " \\\n  ".join([self.tool, *self.words])
 
 
-def tool_command(outcome: Outcome) -> ToolCommand | None:
-    """None when the table has no key by which a tool could match its rows."""
+def tool_command(outcome: Outcome) -> ToolCommand | str:
+    """The command, or a sentence on why neither tool will do."""
     # Neither tool can rename the table, and both lose the values of a column that RENAME COLUMN renames.
     renames = [clause for clause in outcome.alter.clauses if _is_rename(clause)]
     clauses = [clause for clause in outcome.alter.clauses if not _is_rename(clause)]
-    draft, notes = outcome.draft, []
-    if renames:
-        draft, notes = _without_renames(outcome, renames, clauses)
+    draft, notes = _without_renames(outcome, renames, clauses) if renames else (outcome.draft, [])
     if draft.before.is_known and not _shared_keys(draft):
-        return None
+        return f"{_BOTH} need a unique key without NULLs that the table has both before and after, and there is none."
+    if any(key.references is draft.table for key in (*draft.before.foreign_keys, *draft.after.foreign_keys)):
+        return f"{_BOTH} mishandle a foreign key from a table to itself, so drop that key while one of them runs."
     if any(index.unique for index in draft.new_indexes):
         notes.append("Rows that break the new unique key are dropped without an error. Look for duplicates first.")
     if not draft.before.is_known:

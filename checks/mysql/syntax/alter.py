@@ -5,7 +5,7 @@ from __future__ import annotations
 from checks.core.text import code
 from checks.mysql import types
 from checks.mysql.charsets import canonical
-from checks.mysql.model import PRIMARY
+from checks.mysql.model import PRIMARY, DefaultKind
 from checks.mysql.server import Feature
 from checks.mysql.syntax import keys, options
 from checks.mysql.syntax.columns import read_column, read_default, take_charset_keyword
@@ -50,7 +50,8 @@ _COMMANDS = {
 def read_alter_table(cursor: Cursor) -> Alter:
     """What follows ALTER."""
     start = cursor.tokens[0].start
-    online = cursor.take_feature(Feature.ALTER_ONLINE, "ONLINE")
+    online_start = cursor.end
+    online = (online_start, cursor.end) if cursor.take_feature(Feature.ALTER_ONLINE, "ONLINE") else None
     ignore = cursor.take_feature(Feature.ALTER_IGNORE, "IGNORE")
     cursor.expect("TABLE")
     if_exists = cursor.take_guard()
@@ -61,6 +62,7 @@ def read_alter_table(cursor: Cursor) -> Alter:
     while not cursor.done:
         _read_item(cursor, alter)
     alter.end = cursor.end
+    alter.request_spans += [online] if online else []
     if any(isinstance(action, PartitionCommand) for action in alter.actions) and len(alter.clauses) > 1:
         cursor.reject("A partition command must be the only change in its statement.")
     return alter
@@ -131,7 +133,8 @@ def _read_addition(cursor: Cursor) -> list[Action]:
         return [read_table_element(cursor)]
     cursor.take("COLUMN")
     guarded = cursor.take_guard()
-    elements = cursor.enclosed(lambda: read_table_element(cursor)) if cursor.word == "(" else [_read_placed(cursor)]
+    is_list = cursor.word == "("
+    elements: list[Action] = cursor.enclosed(lambda: read_table_element(cursor)) if is_list else [_read_placed(cursor)]
     for element in elements:
         if isinstance(element, ColumnDefinition):
             element.guarded = guarded
@@ -203,7 +206,12 @@ def _read_alter(cursor: Cursor) -> Action:
     cursor.take("COLUMN")
     if_exists, name = cursor.take_guard(), cursor.name()
     if cursor.take("SET", "DEFAULT"):
-        return SetDefault(name, read_default(cursor), if_exists)
+        default = read_default(cursor)
+        if default.kind is DefaultKind.NOW and not cursor.server.is_mariadb:
+            cursor.reject(
+                f"`SET DEFAULT` takes no bare {code(default.text)}. Write `MODIFY` with the whole definition."
+            )
+        return SetDefault(name, default, if_exists)
     if cursor.take("DROP", "DEFAULT"):
         return SetDefault(name, None, if_exists)
     if cursor.word == "TYPE" or cursor.word.lower() in types.NAMES - {"set"} or cursor.peek(1) in ("NOT", "DATA"):

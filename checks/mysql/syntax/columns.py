@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sqlglot.tokens import TokenType
+from sqlglot import TokenType
 
 from checks.core.text import code
 from checks.mysql import types
@@ -128,7 +128,7 @@ def _make_serial(definition: ColumnDefinition) -> None:
 def _add_key(definition: ColumnDefinition, *, primary: bool) -> None:
     """A column gets one key, however many it asks for, and the primary key wins."""
     earlier = [key for key in definition.keys if isinstance(key, KeyDefinition)]
-    primary = primary or any(key.index.primary for key in earlier)
+    primary = primary or any(each.key.primary for each in earlier)
     parts = (KeyPart(definition.column.name),)
     index = MysqlIndex(name=PRIMARY if primary else "", parts=parts, unique=True, primary=primary, descending=(False,))
     definition.keys = [KeyDefinition(index), *(key for key in definition.keys if key not in earlier)]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from typing import ClassVar, NoReturn, TypeVar
 
+from sqlglot import Token, TokenType
 from sqlglot.dialects.mysql import MySQL
 from sqlglot.errors import SqlglotError
-from sqlglot.tokens import Token, TokenType
 
 from checks.core.operations import Span
 from checks.core.text import code
@@ -45,11 +45,20 @@ class Cursor:
             self.tokens: list[Token] = _Words(_DIALECT).tokenize(sql)
         except SqlglotError:
             raise UnreadableError("a quote or comment is never closed, or a literal is malformed") from None
+        if not sql.isascii():
+            self._refuse_odd_spaces()
         self.words = ["" if token.token_type in _QUOTED else token.text.upper() for token in self.tokens]
         self.index = 0
         self.rejection: str | None = None  # the first reason why this server cannot parse it
         self.is_refused = False  # reading stopped at a mistake, not at a gap in this grammar
         self.subject: TableName | None = None  # the only table that the statement can change
+
+    def _refuse_odd_spaces(self) -> None:
+        """To the server, a no-break space is a letter of a name."""
+        ends = (0, *(token.end + 1 for token in self.tokens))
+        for end, token in zip(ends, self.tokens, strict=False):
+            if odd := [each for each in self.sql[end : token.start] if each.isspace() and not each.isascii()]:
+                raise UnreadableError(f"the server does not take U+{ord(odd[0]):04X} for a space")
 
     @property
     def done(self) -> bool:

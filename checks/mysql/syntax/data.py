@@ -79,7 +79,7 @@ def _read_insert(sql: str, server: Server) -> Node:
     target = cursor.since(start)
     if cursor.take("PARTITION"):
         cursor.skip_group()
-    columns = None
+    columns: tuple[str, ...] | None = None
     if cursor.take("(", ")"):
         columns = ()
     elif cursor.word == "(":

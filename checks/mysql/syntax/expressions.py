@@ -6,10 +6,9 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from sqlglot import exp
+from sqlglot import TokenType, exp
 from sqlglot.dialects.mysql import MySQL
 from sqlglot.errors import ParseError, SqlglotError
-from sqlglot.tokens import TokenType
 
 from checks.core.text import code
 from checks.mysql.model import Expression

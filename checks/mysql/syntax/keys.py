@@ -48,7 +48,7 @@ def read_key(cursor: Cursor) -> KeyDefinition | ForeignKeyDefinition | CheckDefi
     read_index_options(cursor, index)
     read_key_parts(cursor, index)
     read_index_options(cursor, index)
-    return KeyDefinition(index, None if index.primary else own_span or span, guarded)
+    return KeyDefinition(index, own_span or span, guarded)
 
 
 def read_name(cursor: Cursor) -> tuple[str, Span]:

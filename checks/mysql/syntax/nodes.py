@@ -13,7 +13,7 @@ from checks.mysql.syntax.compound import Piece
 
 
 class KeyDefinition(NamedTuple):
-    index: MysqlIndex  # its name is empty when the server chooses it
+    key: MysqlIndex  # its name is empty when the server chooses it
     name_span: Span | None = None
     if_not_exists: bool = False
 
@@ -168,7 +168,7 @@ class Alter:
     clauses: list[Clause] = field(default_factory=list)
     algorithm: str | None = None
     lock: str | None = None
-    request_spans: list[Span] = field(default_factory=list)  # ALGORITHM and LOCK, each with its comma
+    request_spans: list[Span] = field(default_factory=list)  # ONLINE, and ALGORITHM and LOCK with their commas
     misplaced_comma: bool = False  # before ALGORITHM or LOCK, in CREATE INDEX or DROP INDEX
     end: int = 0  # of the last token
     if_exists: bool = False

@@ -51,7 +51,8 @@ def read_value(cursor: Cursor, *stops: str) -> Value:
 
 def read_variable(cursor: Cursor) -> str:
     """`@user`, `@@session` or a bare name. One that is set for the whole server starts with `global.`."""
-    scope = cursor.take_any("SESSION", "LOCAL", *_SERVER_WIDE)
+    is_scoped = cursor.peek(1).isidentifier() and cursor.peek(1) != "FROM"
+    scope = cursor.take_any("SESSION", "LOCAL", *_SERVER_WIDE) if is_scoped else None
     if cursor.take("@", "@"):
         scope = "SESSION"
         if cursor.peek(1) == ".":

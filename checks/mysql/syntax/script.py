@@ -10,7 +10,7 @@ from checks.core.statement import Statement
 from checks.mysql.server import Server
 from checks.mysql.syntax.compound import COMMENT, QUOTED, read_compound
 
-_GAP = re.compile(rf"(?:[\s\ufeff]++|(?!/\*M?!){COMMENT})*+", re.DOTALL)
+_GAP = re.compile(rf"(?:[\s\ufeff]++|(?!/\*M?!){COMMENT})*+", re.DOTALL | re.ASCII)
 _DELIMITER = re.compile(r"delimiter[ \t]+(\S{1,16})[^\n]*", re.IGNORECASE)
 _NEXT_COMMENT = re.compile(rf"(?:[^'\"`#/-]++|{QUOTED}|(?!{COMMENT})[/-])*+", re.DOTALL)
 _COMMENT = re.compile(COMMENT, re.DOTALL)
@@ -41,7 +41,8 @@ def executable(sql: str, server: Server) -> str:
     """The text that the server parses: comments turn to spaces, so that offsets stay as they are."""
     if "/*" not in sql and "--" not in sql and "#" not in sql:
         return sql
-    pieces, position, closing = [], 0, None
+    pieces: list[str] = []
+    position, closing = 0, None
     while True:
         start = _end_of(_NEXT_COMMENT, sql, position, len(sql) if closing is None else closing)
         if start == closing:

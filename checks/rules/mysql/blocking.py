@@ -34,7 +34,7 @@ def _cannot_run_online(step: MysqlStep, *, copies: bool) -> Iterator[Problem]:
     for outcome in step.live_outcomes:
         if outcome.best.blocks and (outcome.best.algorithm is Algorithm.COPY) == copies:
             advice, remedy = instead_of_blocking(outcome)
-            detail = " ".join([outcome.best.reason, *outcome.assumptions[:1], advice])
+            detail = " ".join([outcome.best.reason, *outcome.guesses[:1], advice])
             yield Problem(_headline(outcome), detail, remedy, tables=[outcome.draft.table])
 
 
@@ -95,13 +95,8 @@ def blocking_clause(step: MysqlStep, context: Context) -> Iterator[Problem]:
         cause = (
             f"{code(f'LOCK={outcome.alter.lock}')} asks for that." if outcome.asks_to_block else outcome.actual.reason
         )
-        if step.session.default_algorithm == "COPY":
-            advice, remedy = "The change can run online without that setting.", None
-        elif outcome.takes_clause:
-            advice = f"The change can run online with {code(best_clause(outcome))}."
-            remedy = with_best_clause(outcome, step.statement.sql)
-        else:
-            advice, remedy = "The change needs no clause.", with_best_clause(outcome, step.statement.sql)
+        advice = f"It can run online with {code(best_clause(outcome)) if outcome.takes_clause else 'no clause'}."
+        remedy = with_best_clause(outcome, step.statement.sql)
         yield Problem(_headline(outcome), f"{cause} {advice}", remedy, tables=[outcome.draft.table])
 
 

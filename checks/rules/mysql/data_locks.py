@@ -23,7 +23,9 @@ def _locks(step: MysqlStep, reach: Reach) -> list[RowLock]:
 
 
 def _batches(step: MysqlStep, lock: RowLock) -> Remedy | None:
-    return in_batches(step.statement.sql, step.node, lock.table) if isinstance(step.node, DataChange) else None
+    if step.statement.outer or not isinstance(step.node, DataChange):
+        return None
+    return in_batches(step.statement.sql, step.node, lock.table)
 
 
 @statement_rule(

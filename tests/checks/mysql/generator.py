@@ -141,6 +141,10 @@ class Generator:
             spec = spec._replace(extra=self.maybe(0.4, defaults))
         return f"ADD COLUMN {self.fresh('a')} {spec}{self.position(0.3)}"
 
+    def add_foreign_key(self):
+        column = self.maybe(0.3, [self.column()]) or "n"
+        return f"ADD CONSTRAINT {self.fresh('fk')} FOREIGN KEY ({column}) REFERENCES parent (id)"
+
     def modify(self):
         name = self.column()
         spec = self.columns.get(name, Spec(FAMILIES[0], "INT", "", "NOT NULL", self.maybe(0.4, ("AUTO_INCREMENT",))))
@@ -171,9 +175,7 @@ class Generator:
             lambda: pick(
                 ("DROP PRIMARY KEY", "ADD PRIMARY KEY (id)", f"DROP PRIMARY KEY, ADD PRIMARY KEY (id, {self.column()})")
             ),
-            lambda: (
-                f"ADD CONSTRAINT {self.fresh('fk')} FOREIGN KEY ({pick(('n', 'n', self.column()))}) REFERENCES parent (id)"
-            ),
+            self.add_foreign_key,
             lambda: f"DROP {pick(self.constraints)}" if self.constraints else "ADD CHECK (n < 100)",
             lambda: pick(TABLE_OPTIONS),
             lambda: pick(("FORCE", "RENAME TO renamed", "DEFAULT CHARSET=utf8mb4", "COMMENT='other'")),
