@@ -95,7 +95,7 @@ class _InstallationClient(Client):
     def _failure(self, status: int, error: RetryLaterError | PermanentError) -> Exception:
         installation = self._installation
         if isinstance(error, RetryLaterError):
-            installation.limited_until = time.monotonic() + (error.seconds or 0)
+            installation.limited_until = max(installation.limited_until, time.monotonic() + (error.seconds or 0))
         elif status in (401, 403) and time.monotonic() - installation.minted_at < FRESH_TOKEN_SECONDS:
             return RetryLaterError(None, error.cause)
         elif status == 401:

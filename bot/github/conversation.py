@@ -69,7 +69,9 @@ class Conversation:
     def _keep(self, comment: _Comment, placed: Placed) -> None:
         if comment.lines:
             self.visible.add(comment.fingerprint)
-        if _normal(comment.body) != _normal(body := placed.body(comment.lines)):
+        # GitHub may not have moved the comment with its lines yet, so one that says the right thing is left alone.
+        body = placed.body(comment.lines)
+        if _normal(comment.body) not in (_normal(body), _normal(placed.body(placed.lines))):
             self._edits[comment.id] = body
 
     def _retire(self, comment: _Comment) -> None:

@@ -10,7 +10,6 @@ from bot.github.client import Client
 from bot.github.errors import PermanentError
 from bot.github.events import USED_ACTIONS, timestamp
 
-MAX_ATTEMPTS = 10
 OVERLAP_SECONDS = 600  # an attempt reaches the log some time after it was made
 
 
@@ -39,5 +38,4 @@ class Resender:
 
 def _is_missed(attempts: list[Any]) -> bool:
     """A 400 or 413 is our answer to the body itself, which a resend would not change."""
-    is_settled = any(each["status"] == "OK" or each["status_code"] in (400, 413) for each in attempts)
-    return not is_settled and len(attempts) < MAX_ATTEMPTS
+    return not any(each["status"] == "OK" or each["status_code"] in (400, 413) for each in attempts)

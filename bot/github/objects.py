@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
-from bot.github.analysis.protocol import SMALL_BLOB_BYTES, AnalysisError, Entry, Listing, batches
+from bot.github.analysis.protocol import AnalysisError, Entry, Listing, batches
 from bot.github.cache import Cache
 from bot.github.client import Client
 from bot.github.errors import PermanentError, RetryLaterError
+from bot.github.neighbours import neighbours
 
 BLOBS_PER_QUERY = 250
 BYTES_PER_QUERY = 4 << 20  # a query is cut off after 10 seconds
+READ_AHEAD_AFTER_CALLS = 6
 MAX_CALLS = 1000  # a fifth of an installation's hourly allowance
 LISTED_ENTRY_BYTES = 300
 
@@ -32,10 +35,28 @@ class RepositoryObjects:
     def __init__(self, client: Client, repository: str, repository_id: int, cache: ObjectCache) -> None:
         self._client, self._repository, self._id, self._cache = client, repository, repository_id, cache
         self._calls = 0
+        self._listings: list[Listing] = []
 
     def listing(self, sha: str) -> Listing:
-        if (listing := self._cache.listings.get((self._id, sha))) is not None:
-            return listing
+        listing = self._cache.listings.get((self._id, sha)) or self._list(sha)
+        self._listings.append(listing)
+        return listing
+
+    def blobs(self, entries: Sequence[Entry]) -> Mapping[str, bytes]:
+        found = {entry.sha: data for entry in entries if (data := self._cached(entry)) is not None}
+        missing = [entry for entry in entries if entry.sha not in found]
+        for batch in batches(missing, max_count=BLOBS_PER_QUERY, max_bytes=BYTES_PER_QUERY):
+            texts = self._query_texts({entry.sha for entry in self._topped_up(batch) if entry.is_small})
+            texts |= {entry.sha: self._download(entry.sha) for entry in batch if entry.sha not in texts}
+            for sha, data in texts.items():
+                self._cache.blobs.put((self._id, sha), data, len(data))
+            found |= {entry.sha: texts[entry.sha] for entry in batch}
+        return found
+
+    def _cached(self, entry: Entry) -> bytes | None:
+        return self._cache.blobs.get((self._id, entry.sha))
+
+    def _list(self, sha: str) -> Listing:
         if (tree := self._get(f"trees/{sha}", recursive=1))["truncated"]:
             tree = self._get(f"trees/{sha}")
         if tree["truncated"]:
@@ -47,18 +68,16 @@ class RepositoryObjects:
         self._cache.listings.put((self._id, sha), folders, len(tree["tree"]) * LISTED_ENTRY_BYTES)
         return folders
 
-    def blobs(self, entries: Sequence[Entry]) -> Mapping[str, bytes]:
-        cached = {entry.sha: self._cache.blobs.get((self._id, entry.sha)) for entry in entries}
-        found = {sha: data for sha, data in cached.items() if data is not None}
-        missing = [entry for entry in entries if entry.sha not in found]
-        for batch in batches(missing, max_count=BLOBS_PER_QUERY, max_bytes=BYTES_PER_QUERY):
-            texts = self._query_texts([entry.sha for entry in batch if entry.size <= SMALL_BLOB_BYTES])
-            for entry in batch:
-                data = found[entry.sha] = texts[entry.sha] if entry.sha in texts else self._download(entry.sha)
-                self._cache.blobs.put((self._id, entry.sha), data, len(data))
-        return found
+    def _topped_up(self, batch: list[Entry]) -> list[Entry]:
+        """Following a script's imports reads a few files at a time. Once that adds up, each query is filled."""
+        if self._calls < READ_AHEAD_AFTER_CALLS or not batch[0].is_small:
+            return batch
+        near = neighbours(reversed(self._listings), batch[0].sha)
+        asked = set(batch)
+        spare = (entry for entry in near if entry.is_small and entry not in asked and self._cached(entry) is None)
+        return next(batches(chain(batch, spare), max_count=BLOBS_PER_QUERY, max_bytes=BYTES_PER_QUERY))
 
-    def _query_texts(self, shas: Sequence[str]) -> dict[str, bytes]:
+    def _query_texts(self, shas: Collection[str]) -> dict[str, bytes]:
         """Those that came through whole. The hash shows one that was cut short, or was not UTF-8."""
         if len(shas) < 2:
             return {}

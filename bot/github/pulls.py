@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
+from bot.github.app import GitHubApp
 from bot.github.client import Client
 from bot.github.errors import RetryLaterError
 from bot.github.events import CHECK_NAME, Job, timestamp
@@ -25,13 +26,13 @@ class Pull(NamedTuple):
         return f"/repos/{self.repository}/pulls/{self.number}"
 
 
-def identified(client: Client, job: Job) -> Job:
+def identified(app: GitHubApp, client: Client, job: Job) -> Job:
     """A re-run of the suite on a fork or a merge group names only the head."""
     if job.number or job.base_sha:
         return job
     earlier = client.get(f"/repos/{job.repository}/commits/{job.head_sha}/check-runs", check_name=CHECK_NAME)
     for run in earlier["check_runs"]:
-        if (known := job.with_external_id(run["external_id"])) != job:
+        if (known := job.with_external_id(run["external_id"])) != job and f"{run['app']['slug']}[bot]" == app.login:
             return known
     pulls = client.pages(f"/repos/{job.repository}/pulls", state="open")
     return replace(job, number=next((pull["number"] for pull in pulls if pull["head"]["sha"] == job.head_sha), None))

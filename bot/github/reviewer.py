@@ -52,7 +52,7 @@ class Reviewer:
         """
         with self._app.client_for(job.installation_id) as client:
             try:
-                job = identified(client, job)
+                job = identified(self._app, client, job)
                 return self._review(client, job)
             except _SupersededError:
                 return Outcome.SKIPPED

@@ -80,5 +80,5 @@ def _footer(findings: Sequence[Finding]) -> str:
     footer = f"{findings[0].severity.capitalize()} · {rules}"
     if names := ", ".join(dict.fromkeys(finding.rule for finding in findings if finding.can_be_ignored)):
         mark = "#" if findings[0].path.lower().endswith(".py") else "--"
-        footer += f" · To accept it, write above it: {span(f'{mark} migration-review: ignore {names} -- reason', 1000)}"
+        footer += f" · To accept it, add this line: {span(f'{mark} migration-review: ignore {names} -- reason', 1000)}"
     return f"<sub>{footer}</sub>"

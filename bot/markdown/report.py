@@ -44,7 +44,7 @@ def render_summary(report: Report) -> str:
     unread = [finding for finding in ordered if finding.category is Category.UNREAD]
     sections = [
         *_section("Findings", len(found), lambda: map(_finding_item, found)),
-        *_section("Not read, and so not known to be safe", len(unread), lambda: map(_unread_item, unread)),
+        *_section("Not read, and so not known to be safe", len(unread), lambda: map(_finding_item, unread)),
         *_background(report),
     ]
     texts = [section(MAX_BYTES) for section in sections]
@@ -108,11 +108,11 @@ def _place(finding: Finding) -> str:
 
 
 def _finding_item(finding: Finding) -> str:
-    return f"- {SIGNS[finding.severity]} {prose(finding.headline)}<br><sub>{_place(finding)}</sub>"
-
-
-def _unread_item(finding: Finding) -> str:
-    return f"- {SIGNS[finding.severity]} {prose(finding.message)}<br><sub>{_place(finding)}</sub>"
+    """What was not read is of no use without its cause."""
+    text = finding.message if finding.category is Category.UNREAD else finding.headline
+    return (
+        f"- {SIGNS[finding.severity]} {prose(text)}<br><sub>{finding.severity.capitalize()} · {_place(finding)}</sub>"
+    )
 
 
 def _accepted_item(finding: Finding, reason: str) -> str:

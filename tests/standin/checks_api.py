@@ -16,7 +16,8 @@ MAX_ANNOTATIONS = 50
 def create_check_run():
     if g.repository.git.objects([request.json["head_sha"]]) == [None]:
         raise ApiError(422, "No commit found for SHA")
-    run = {"id": standin().next_id(), "app": {"id": standin().app.id}, "status": "queued", "conclusion": None}
+    app = {"id": standin().app.id, "slug": standin().app.slug}
+    run = {"id": standin().next_id(), "app": app, "status": "queued", "conclusion": None}
     run |= {"external_id": "", "output": {}, "annotations": []}
     _update(run, request.json)
     g.repository.check_runs.append(run)

@@ -6,6 +6,7 @@ It sends its parent (kind, value) pairs: "ready" once, then for each Request any
 
 from __future__ import annotations
 
+import gc
 import logging
 import math
 import os
@@ -55,6 +56,7 @@ class _Parent(logging.Handler):
 
 def main(descriptor: int, seconds: float, memory_mib: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.set_threshold(200_000)  # syntax trees are many small objects, which the default scans again and again
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(ValueError):  # macOS has no such cap, and a stricter one may already be set
         resource.setrlimit(resource.RLIMIT_AS, (memory_mib << 20, memory_mib << 20))

@@ -7,8 +7,6 @@ from typing import NamedTuple, Protocol
 
 from checks.core.report import Report
 
-SMALL_BLOB_BYTES = 512_000  # GraphQL cuts the text of larger ones, so they cannot be read in batches
-
 FILE, FOLDER, SYMLINK, SUBMODULE = "100644", "040000", "120000", "160000"
 EXIT_FAULT, EXIT_OUT_OF_MEMORY = 3, 4
 
@@ -21,6 +19,11 @@ class Entry(NamedTuple):
     mode: str
     sha: str
     size: int = 0  # also when it is not known
+
+    @property
+    def is_small(self) -> bool:
+        """GraphQL cuts the text of larger blobs, so they cannot be read in batches."""
+        return self.size <= 512_000
 
 
 Listing = Mapping[str, Mapping[str, Entry]]  # by folder, then by name

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from bot.github.analysis.protocol import FOLDER, SMALL_BLOB_BYTES, SUBMODULE, SYMLINK, Entry, Objects, batches
+from bot.github.analysis.protocol import FOLDER, SUBMODULE, SYMLINK, Entry, Objects, batches
 from checks.core.tree import UnreadableFileError, base_name, index_folders, join, parent, refuse_if_too_large
 
 _LFS_POINTER = b"version https://git-lfs.github.com/spec/"
@@ -22,7 +22,7 @@ class Blobs:
         wanted = {
             entry.sha: entry
             for entry in entries
-            if entry and entry.mode not in _NO_TEXT and entry.size <= SMALL_BLOB_BYTES and entry.sha not in self._held
+            if entry and entry.mode not in _NO_TEXT and entry.is_small and entry.sha not in self._held
         }
         for batch in batches(wanted.values(), max_count=10_000, max_bytes=16 << 20):
             self._held.update(self._objects.blobs(batch))

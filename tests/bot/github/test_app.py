@@ -9,7 +9,6 @@ from werkzeug.wrappers import Response
 
 from bot.github import app as app_module
 from bot.github.app import GitHubApp
-from bot.github.deliveries import MAX_ATTEMPTS
 from bot.github.errors import PermanentError, RetryLaterError
 from tests.standin.identity import App
 from tests.standin.wire import INSTALLATION_ID
@@ -149,11 +148,11 @@ def test_missed_deliveries_that_we_use_are_resent_once(bot, github, receiver):
     assert bot.app.resend_missed_deliveries() == 0
 
 
-def test_a_delivery_that_keeps_failing_is_given_up(bot, github):
+@pytest.mark.parametrize(("status", "resent"), [(400, 0), (413, 0), (401, 1), (503, 1)])
+def test_a_delivery_is_not_resent_when_its_body_was_refused(bot, github, status, resent):
     github.repositories[0].open_pull({"a": ""})
-    for _ in range(MAX_ATTEMPTS - 1):
-        github.webhooks.deliver(github.webhooks.deliveries[0])
-    assert bot.app.resend_missed_deliveries() == 0
+    github.webhooks.attempts[0]["status_code"] = status
+    assert bot.app.resend_missed_deliveries() == resent
 
 
 def test_only_the_first_catch_up_reads_the_whole_log(bot, github, receiver):

@@ -45,6 +45,14 @@ def test_an_outdated_comment_is_not_repeated_and_its_finding_is_annotated(bot, r
     assert "```suggestion" not in pull.comments[0]["body"]
 
 
+def test_a_comment_that_github_has_yet_to_move_keeps_its_suggestion(bot, github, repository):
+    pull = bot.review(repository, {MIGRATION: UNSAFE})
+    pull.push({MIGRATION: f"\n{UNSAFE}"})
+    pull.stored_comments[0]["original_commit_id"] = pull.head_sha
+    bot.handle()
+    assert (places(pull), writes(github)) == ([(MIGRATION, 1)], [])
+
+
 def test_a_finding_that_changes_severity_is_edited_in_place(bot, repository):
     pull = bot.review(repository, {MIGRATION: UNSAFE})
     repository.commit({CONFIG: f'{SETTINGS}index-not-concurrent = "warning"'})

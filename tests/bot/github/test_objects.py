@@ -13,7 +13,7 @@ def test_a_pull_request_without_migrations_costs_six_calls_with_its_token(new_bo
     assert len(bot.github.calls) <= 6
 
 
-def test_a_long_history_costs_25_calls_cold_and_12_warm(bot, github):
+def test_a_long_history_costs_at_most_25_calls_cold_and_12_warm(bot, github):
     history = {f"migrations/{number}_t.sql": f"CREATE TABLE t{number} (id int);" for number in range(1000, 1999)}
     repository = github.create_repository(files={**PROJECT, **history})
     pull = bot.review(repository, {LAST: UNSAFE})

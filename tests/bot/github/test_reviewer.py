@@ -84,6 +84,13 @@ def test_a_forks_suite_with_no_earlier_run_is_matched_by_its_head(bot, github, r
     assert bot.handle() is Outcome.SKIPPED
 
 
+def test_another_apps_run_of_the_same_name_does_not_say_what_to_review(bot, repository):
+    pull = bot.review(repository, {MIGRATION: UNSAFE}, fork=True)
+    pull.check.update(app={"slug": "other"}, external_id=f"merge:{pull.head_sha}")
+    repository.rerun(pull.head_sha, suite=True)
+    assert bot.handle() is Outcome.FAILURE
+
+
 @pytest.mark.parametrize("suite", [False, True])
 def test_a_merge_group_gets_its_check_and_can_be_rerun(bot, repository, suite):
     pull = repository.open_pull({MIGRATION: UNSAFE})

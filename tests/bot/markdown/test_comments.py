@@ -18,7 +18,7 @@ def test_a_comment():
     assert comment.partition("\n")[2] == (
         "⛔ **Blocks writes to `orders`.** Detail.\n\n"
         "```suggestion\nONE\n```\n\n"
-        "<sub>Error · `some-rule` · To accept it, write above it: "
+        "<sub>Error · `some-rule` · To accept it, add this line: "
         "`-- migration-review: ignore some-rule -- reason`</sub>"
     )
 

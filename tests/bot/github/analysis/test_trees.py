@@ -4,7 +4,7 @@ import pytest
 
 from bot.github.analysis.protocol import FILE, AnalysisError, Entry
 from bot.github.analysis.trees import Blobs, CommitTree
-from bot.github.objects import ObjectCache, RepositoryObjects
+from bot.github.objects import READ_AHEAD_AFTER_CALLS, ObjectCache, RepositoryObjects
 from checks.core.tree import MAX_FILE_BYTES, UnreadableFileError, walk
 from tests.standin.wire import INSTALLATION_ID
 
@@ -52,6 +52,14 @@ def test_blobs_arrive_byte_for_byte(github, tree_at):
     tree.prefetch([*files, "absent"])
     assert {path: tree.read(path) for path in files} == files
     assert sum("/git/blobs/" in call for call in github.calls) == 3
+
+
+def test_files_that_are_asked_for_one_by_one_are_read_ahead(github, tree_at):
+    files = {f"app/{package}/{number}.py": f"{package} = {number}" for package in "abc" for number in range(20)}
+    tree = tree_at(github.create_repository(files=files))
+    github.calls.clear()
+    assert {path: tree.read(path).decode() for path in files} == files
+    assert len(github.calls) == READ_AHEAD_AFTER_CALLS + 1
 
 
 def test_blobs_are_read_singly_where_graphql_is_refused(github, tree_at):
