@@ -184,6 +184,8 @@ def _steps(statements: Sequence[Statement], remedies: Remedies) -> list[SaferSte
 
 def _with_comments_of(text: str, pieces: list[_Piece]) -> list[_Piece]:
     """The author's comments in and above a call go above what replaces it."""
+    if "#" not in text:
+        return pieces
     written = "\n".join(piece.code for piece in pieces)
     lost = [token.string for token in tokens(text) if token.type == tokenize.COMMENT and token.string not in written]
     return [pieces[0]._replace(code="\n".join([*lost, pieces[0].code])), *pieces[1:]]

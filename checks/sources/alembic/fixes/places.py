@@ -5,6 +5,8 @@ from __future__ import annotations
 import ast
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from checks.sources.alembic.fixes.style import Style
@@ -26,24 +28,30 @@ class Place(NamedTuple):
 class Places:
     def __init__(self, body: Sequence[ast.stmt], style: Style, origins: Sequence[Origin]) -> None:
         self._body, self._style = body, style
-        nodes = [node for statement in body for node in ast.walk(statement)]
-        self._parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
-        self._mentions = Counter(node.id for node in nodes if isinstance(node, ast.Name))
         self._runs = Counter(origin.site for origin in origins)
 
-    def ancestors(self, node: ast.AST) -> list[ast.AST]:
+    @cached_property
+    def _mentions(self) -> Counter[str]:
+        nodes = (node for statement in self._body for node in ast.walk(statement))
+        return Counter(node.id for node in nodes if isinstance(node, ast.Name))
+
+    def ancestors(self, node: ast.expr | ast.stmt) -> list[ast.AST]:
         """Innermost first."""
-        found = []
-        while node in self._parents:
-            found.append(node := self._parents[node])
-        return found
+        pending: list[list[ast.AST]] = [[statement] for statement in self._body]
+        while pending:
+            path = pending.pop()
+            if path[0] is node:
+                return path[1:]
+            if getattr(path[0], "lineno", 0) <= node.lineno <= getattr(path[0], "end_lineno", node.lineno):
+                pending += ([child, *path] for child in ast.iter_child_nodes(path[0]))
+        return []
 
     def of(self, origin: Origin) -> Place | None:
         """None unless the call is a plain statement of this file that only ever sends this SQL."""
         site = origin.site
         if not (site and origin.is_direct and origin.is_exact and self._runs[site] == 1):
             return None
-        statement, *around = self.ancestors(site)
+        statement, *around = self.ancestors(site) or [site]
         if not (isinstance(statement, ast.Expr) and self._style.has_own_lines(statement) and self._runs_once(around)):
             return None
         batch = next((node for node in around if isinstance(node, ast.With) and _opens_batch(node)), None)
@@ -62,14 +70,15 @@ class Places:
         functions = [node.name for node in around if isinstance(node, ast.FunctionDef)]
         return (
             bool(functions)
-            and all(self._mentions[name] <= 1 for name in functions)
+            and all(name == "upgrade" or self._mentions[name] <= 1 for name in functions)
             and not any(isinstance(node, _REPEATING) for node in around)
         )
 
     def start_of(self, origin: Origin) -> ast.stmt | None:
         """The statement of `upgrade` that the call is part of."""
-        for node in (*origin.trail[:1], *(self.ancestors(origin.trail[0]) if origin.trail else ())):
-            if isinstance(self._parents.get(node), ast.FunctionDef) and isinstance(node, ast.stmt):
+        path = [origin.trail[0], *self.ancestors(origin.trail[0])] if origin.trail else []
+        for node, holder in pairwise(path):
+            if isinstance(holder, ast.FunctionDef) and isinstance(node, ast.stmt):
                 is_first_on_line = not self._style.lines[node.lineno - 1].encode()[: node.col_offset].strip()
                 return node if is_first_on_line else None
         return None
@@ -82,7 +91,7 @@ class Places:
                 names += [alias.asname or "op" for alias in node.names if alias.name == "op"]
             elif isinstance(node, ast.Import):
                 names += [alias.asname or alias.name for alias in node.names if alias.name == "alembic.op"]
-        return max(names, key=lambda name: self._mentions[name], default=None)
+        return max(names, key=self._mentions.__getitem__) if len(names) > 1 else next(iter(names), None)
 
 
 def _opens_batch(node: ast.With) -> bool:

@@ -27,7 +27,8 @@ def margin(line: str) -> str:
 
 def shift(code: str, *, remove: str = "", add: str = "") -> str:
     """Change the indentation of every line but those inside a string."""
-    inside = {number for token in tokens(f"({code}\n)") for number in range(token.start[0] + 1, token.end[0] + 1)}
+    spanning = tokens(f"({code}\n)") if any(mark in code for mark in ('"""', "'''", "\\\n")) else ()
+    inside = {number for token in spanning for number in range(token.start[0] + 1, token.end[0] + 1)}
     lines = enumerate(code.split("\n"), 1)
     return "\n".join(
         line if number in inside or not line.strip() else add + line.removeprefix(remove) for number, line in lines

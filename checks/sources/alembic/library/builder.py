@@ -119,7 +119,17 @@ class Builder:
     def _made(self, term: terms.Made) -> Any:
         if term.kind in ("Column", "mapped_column"):
             return self._column(term)
+        if (
+            self._of_rows
+            and term.kind in ("literal", "bindparam")
+            and not all(map(self._is_plain, (*term.args[:2], term.kwargs.get("value"))))
+        ):
+            return sa.literal_column(HOLE) if term.kind == "literal" else sa.bindparam(self.build(term.args[0]))
         if isinstance(term.callee, terms.Member):
+            if term.callee.name == "bindparams":  # one that is left without a value becomes a hole
+                term = terms.Made(
+                    term.callee, term.args, {name: each for name, each in term.kwargs.items() if self._is_plain(each)}
+                )
             if term.callee.name in _WITHOUT_EFFECT:
                 return self.build(term.callee.owner)
             if term.callee.name == "with_variant" and not {"postgresql", "mysql", "mariadb"} & {
@@ -143,6 +153,10 @@ class Builder:
         if term.kind == "case" and len(args) == 1 and isinstance(args[0], list):
             args = args[0]
         return callee(*args, **kwargs)
+
+    def _is_plain(self, value: Any) -> bool:
+        parts = value if isinstance(value, list | tuple) else [value]
+        return all(type(part) in SCALARS or isinstance(part, terms.Term) for part in map(self._resolve, parts))
 
     def keywords(self, options: Keywords) -> Keywords:
         if OPEN_KEYWORDS in options:

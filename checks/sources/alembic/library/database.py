@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 Written = TypeVar("Written")
-_OF_ROWS = ("select", "insert", "update", "delete")
+_OF_ROWS = ("select", "with_for_update", "insert", "update", "delete")
 _BIND = r"(?<![:\w$\\]):[\w$]+(?![:\w$])"
 
 
@@ -152,7 +152,8 @@ class Database:
             return
         run.risks += 1
         origin, head = origin_of(run), _head_of(statement)
-        if run.importing or (head in _OF_ROWS and not self.session.replay.judged):
+        is_harmless_read = head == "select" and not self.session.may_hold_locks
+        if run.importing or is_harmless_read or (head in _OF_ROWS and not self.session.replay.judged):
             return
         origin.is_generated = head not in ("text", "DDL")
         if as_is and type(statement) is str:
@@ -183,7 +184,7 @@ class Database:
         origin.is_conditional |= len(variants) > 1
         for sql, _ in variants:
             self._send(run, sql, origin)
-        if cause and head not in ("select", "insert"):
+        if cause and head not in ("select", "with_for_update", "insert"):
             self.session.unread(origin, cause, keeps_schema=head in _OF_ROWS)
 
     def _send(self, run: Interpreter, sql: str, origin: Origin) -> None:

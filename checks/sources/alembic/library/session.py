@@ -49,6 +49,7 @@ class Session:
         self._is_connected = False
         self._path, self._sent = "", 0
         self._driver_is_misled = False  # it takes a transaction to be open that the script has committed
+        self.may_hold_locks = False  # that a long read would prolong
         self.autocommit_blocks = 0
         self.origins: list[Origin] = []
 
@@ -74,7 +75,7 @@ class Session:
 
     def commit(self) -> None:
         self.replay.engine.commit()
-        self._driver_is_misled = False
+        self._driver_is_misled = self.may_hold_locks = False
 
     def _begin(self) -> None:
         if not (self.autocommits or self._driver_is_misled or self.replay.engine.in_transaction):
@@ -94,6 +95,7 @@ class Session:
             statement.path, statement.call, statement.conditional = self._path, call, origin.is_conditional
             origin.statements.append(statement)
             replay.execute(statement)
+            self.may_hold_locks |= not statement.sql[:6].upper().startswith(("SELECT", "INSERT", "UPDATE", "DELETE"))
         if replay.target.dialect is Dialect.POSTGRES and not (self.autocommits or replay.engine.in_transaction):
             self._driver_is_misled = replay.judged and not self._environment.driver_sees_commit
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import ast
+import re
 import sys
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from checks.core.tree import Tree, ancestors, join, parent
+from checks.core.tree import Tree, ancestors, base_name, join, parent
 from checks.sources.alembic.parsing import PythonFile, parse_file
 from checks.sources.alembic.python.scopes import LazyScope, Scope
 from checks.sources.alembic.python.values import MISSING, Reach, Unknown, Value
@@ -25,11 +26,9 @@ class Module(Value):
         self.file, self._folder = file, folder  # a package has a folder
         self.may_yield = file.source is not None and "yield" in file.source.text
         self.scope = Scope(self) if is_script else LazyScope(self, None, file.body)
+        dotted = file.path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        self.name = re.sub(r"\W", "_", base_name(file.path)) if is_script else dotted  # as Alembic loads it
         self.scope.variables.update(__file__=f"/{file.path}", __name__=self.name)
-
-    @property
-    def name(self) -> str:
-        return self.file.path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
     def attribute(self, run: Interpreter, name: str) -> Any:
         found = self.scope.own(run, name)

@@ -174,6 +174,8 @@ def test_goes_on_past_orm_code():
     """
     body = """
         session = Session(bind=op.get_bind())
+        session.query(Order).count()
+        op.drop_index("ix_orders_state")
         for order in session.query(Order).filter(Order.id > 5):
             order.memo = order.memo.strip()
             session.add(Order(memo=order.memo))
@@ -182,6 +184,7 @@ def test_goes_on_past_orm_code():
         op.drop_column("orders", "total")
     """
     assert sent(body, top) == [
+        "DROP INDEX ix_orders_state",
         "SELECT orders.id, orders.note FROM orders WHERE orders.id > 5",
         "? UPDATE orders SET note=$1 WHERE orders.id = $1",
         "UPDATE orders SET note='' WHERE orders.note IS NULL",
@@ -198,7 +201,7 @@ def test_row_changes_keep_their_shape():
             bind.execute(sa.text("DELETE FROM orders WHERE id IN :ids"), {"ids": row.ids})
             bind.exec_driver_sql("DELETE FROM orders WHERE id = %s", (row.id,))
     """
-    assert sent(body)[1:] == [
+    assert sent(body) == [
         "? UPDATE orders SET note=$1 WHERE orders.id = $1",
         "? DELETE FROM orders WHERE id IN ($1)",
         "? DELETE FROM orders WHERE id = $1",
