@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
-from checks.postgres.model import DOUBTED, CustomType, Kind, PgIndex, PgTable, Routine, Rows
+from checks.postgres.model import DOUBTED, CustomType, Kind, PgColumn, PgIndex, PgTable, Routine, Rows
 from checks.postgres.session import Session
 from checks.postgres.syntax.nodes import Name, Node, relation_name
 from checks.schema.model import Schema
@@ -47,7 +47,10 @@ class Catalog(Schema):
         self.has_casts = False  # the history creates casts or operators
         self._removed_types: dict[Key, int] = {}
         self._constraint_owners: dict[str, dict[PgTable, None]] = {}  # tables that have, or had, one of that name
-        self._changed: dict[PgTable, None] = {}
+        self._has_history = False
+        self._new: list[PgTable] = []
+        self._filled: list[PgColumn] = []
+        self._counted: set[PgTable] = set()
         self._temporary: list[PgTable] = []
 
     def find_table(self, name: str, namespace: str | None = None) -> PgTable | None:
@@ -115,7 +118,7 @@ class Catalog(Schema):
     @property
     def is_complete(self) -> bool:
         """Nothing suggests that the database holds more than the model does."""
-        return not self.epoch and not self.has_gaps
+        return self._has_history and not self.epoch and not self.has_gaps
 
     def lacks_extension(self, name: str) -> bool:
         return self.is_complete and name not in self.extensions
@@ -172,22 +175,32 @@ class Catalog(Schema):
         self.add(table)
         return table
 
-    def note_changed(self, table: PgTable) -> None:
-        """The change under review created it, emptied it or added a column: what it holds is known until deployed."""
-        self._changed[table] = None
+    def note_new(self, table: PgTable) -> None:
+        self._new.append(table)
+
+    def note_filled(self, column: PgColumn, constant: Node) -> None:
+        column.filled_with = constant
+        self._filled.append(column)
+
+    def note_rows(self, table: PgTable, rows: Rows) -> None:
+        """What the change under review leaves in a table is known only until it is deployed."""
+        self._journal.set(table, rows=rows)
+        self._counted.add(table)
 
     def forget_contents(self) -> None:
-        for table in self._changed:
-            if not table.is_new:
-                table.rows = Rows.MANY
-            for column in table.columns.values():
-                column.filled_with = None
+        for table in self._counted:
+            table.rows = max(table.rows, Rows.MAYBE) if table.is_new else Rows.MANY
+        for column in self._filled:
+            column.filled_with = None
+        self._counted.clear()
+        self._filled.clear()
 
     def deploy(self) -> None:
-        for table in self._changed:
-            table.is_new = table.temporary
+        for table in self._new:
+            table.is_new, table.rows = table.temporary, Rows.MANY
+        self._new.clear()
         self.forget_contents()
-        self._changed.clear()
+        self._has_history = bool(self.relations)
 
     def drop_temporary(self) -> None:
         for table in self._temporary:

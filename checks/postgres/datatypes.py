@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 
 from checks.postgres.catalog import Catalog
@@ -75,6 +76,7 @@ _EXPLICIT = {
 }
 _COMPARABLE = (NUMBERS, STRINGS, MOMENTS, {"inet", "cidr"}, {"bit", "varbit"}, {"time", "timetz", "interval"})
 _INDEXED_AS = {"varchar": "text", "cidr": "inet", "regclass": "oid"}
+_UUID_DIGITS = 32
 _MAX_TIME_PRECISION = 6
 _INTERVAL_FIELDS = (1 << 12, 1 << 11, 1 << 10, 1 << 3, 1 << 1, 1 << 2)  # the parser's bits, from second to year
 _INTEGER_DIGITS = {"smallint": 5, "int": 10, "bigint": 19}
@@ -154,6 +156,23 @@ def can_reference(key: DataType, referenced: DataType) -> bool:
         names[0] in ("float", "double") and names[1] == "decimal"
     )
     return can_compare(key, referenced) and not is_lossy
+
+
+def is_valid_input(data_type: DataType, text: str) -> bool:
+    """False only for a string literal that the type is certain to refuse."""
+    plain, text = base_of(data_type).plain, text.strip()
+    if plain.array:
+        return text.startswith(("{", "["))
+    if plain.name in ("json", "jsonb"):
+        try:
+            json.loads(text)
+        except ValueError:
+            return False
+    if plain.name in INTEGERS or plain.name == "uuid":
+        return any(map(str.isdigit, text)) or (plain.name == "uuid" and len(text) >= _UUID_DIGITS)
+    if plain.name in MOMENTS and text.startswith("0000-00"):
+        return False
+    return bool(text) or plain.name not in NUMBERS | MOMENTS | _TIMES | {"boolean", "interval", "inet", "cidr"}
 
 
 def index_family(data_type: DataType) -> object:

@@ -80,7 +80,7 @@ class PostgresEngine:
         self._session.commit()
 
     def connect(self) -> None:
-        self._session.settings.clear()
+        self._session.reconnect()
         self._catalog.drop_temporary()
 
     def start_change(self) -> None:

@@ -22,7 +22,7 @@ _RESULTS = {
     "timestamptz": ("now", "clock_timestamp", "statement_timestamp", "transaction_timestamp", "to_timestamp"),
     "bigint": ("nextval",),
     "uuid": ("gen_random_uuid", "uuid_generate_v1", "uuid_generate_v4", "uuidv4", "uuidv7"),
-    "text": ("md5", "concat", "to_char", "current_setting", "btrim"),
+    "text": ("md5", "concat", "to_char", "current_setting", "btrim", "replace", "regexp_replace", "split_part"),
 }
 _RESULT_OF = {name: result for result, names in _RESULTS.items() for name in names}
 _CLOCKS = {"SVFOP_CURRENT_DATE": "date", "SVFOP_CURRENT_TIMESTAMP": "timestamptz", "SVFOP_LOCALTIMESTAMP": "timestamp"}
@@ -103,12 +103,17 @@ def type_of(node: Node, table: PgTable | None, catalog: Catalog) -> DataType | N
     if kind == "ColumnRef":
         column = table.columns.get(nodes.column_name(node) or "") if table else None
         return column.data_type if column and column.type != UNKNOWN_TYPE else None
+    if body.get("kind") == "AEXPR_NULLIF":
+        return type_of(body["lexpr"], table, catalog)
     if kind == "A_Const":
         name = next((_CONSTANTS[key] for key in body if key in _CONSTANTS), None)
     elif kind == "SQLValueFunction":
         name = _CLOCKS.get(body["op"].removesuffix("_N"))
     elif kind == "FuncCall" and not routines_called(body, catalog):
-        name = _RESULT_OF.get(qualified(body["funcname"]).name)
+        function = qualified(body["funcname"]).name
+        # These two also take a range.
+        given = type_of(body["args"][0], table, catalog) if function in ("lower", "upper") and "args" in body else None
+        name = "text" if given and given.plain.name in STRINGS else _RESULT_OF.get(function)
     return built_in(name) if name else None
 
 

@@ -93,9 +93,9 @@ def _atom_implies(fact: Atom, goal: Atom) -> bool:
 
 
 def known_of(table: PgTable) -> Formula:
-    checks = [each for each in table.constraints_of(ConstraintKind.CHECK) if each.valid and each.tree]
+    checks = [each for each in table.constraints_of(ConstraintKind.CHECK) if each.valid]
     required = [Atom(column.name, NOT_NULL) for column in table.columns.values() if not column.nullable]
-    return _all(*required, *(formula_of(each.tree or {}, table) for each in checks))
+    return _all(*required, *(each.formula or formula_of(each.tree or {}, table) for each in checks))
 
 
 def proves_not_null(table: PgTable, column: str) -> bool:

@@ -26,9 +26,10 @@ class Kind(StrEnum):
 
 
 class Rows(IntEnum):
-    NONE = 0  # or so few that it may be none
-    FEW = 1  # just those that the change itself spells out
-    MANY = 2
+    NONE = 0
+    MAYBE = 1  # a few, or none
+    FEW = 2  # just those that the change itself spells out
+    MANY = 3
 
 
 class Volatility(IntEnum):
@@ -95,6 +96,7 @@ class PgIndex(Index):
 class PgConstraint(Constraint):
     references: PgTable | None = None
     tree: Node | None = None  # of a CHECK
+    formula: Any = None  # instead of a tree, for a CHECK that the server wrote from a partition's bounds
     deferrable: bool = False
     deferred: bool = False
     enforced: bool = True

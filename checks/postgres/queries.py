@@ -83,7 +83,18 @@ class Level:
             self._add_source(entry or {})
         if "joinCondition" in node:
             self._joins.append(self._condition(node["joinCondition"]))
-        handled = ("withClause", "selectStmt", "larg", "rarg", "fromClause", "usingClause", "sourceRelation")
+        aliases = {each.get("name") for each in bodies(node.get("targetList"))}
+        self._expressions += [each for each in bodies(node.get("sortClause")) if not _is_result(each["node"], aliases)]
+        handled = (
+            "sortClause",
+            "withClause",
+            "selectStmt",
+            "larg",
+            "rarg",
+            "fromClause",
+            "usingClause",
+            "sourceRelation",
+        )
         self._expressions += [value for key, value in node.items() if key not in handled]
         for link in self._own("SubLink"):
             self._nest(link["subselect"], in_exists=link["subLinkType"] == "EXISTS_SUBLINK")
@@ -233,6 +244,11 @@ def _arms(select: Node) -> Iterator[Node]:
             pending += [arm["rarg"], arm["larg"]]
         else:
             yield arm
+
+
+def _is_result(node: Node, aliases: set[str | None]) -> bool:
+    fields = strings(node.get("ColumnRef", {}).get("fields"))
+    return len(fields) == 1 and fields[0] in aliases
 
 
 def _is_shown(source: Source) -> bool:

@@ -125,6 +125,8 @@ class _Lookup:
             return False
         if test in ("=", "IN"):
             return not _has_few_values(use)
+        if test == "IS NULL":
+            return use.column is not None and not use.column.nullable
         if test == "BETWEEN":
             return _is_narrow(*right)
         if test not in ("<", "<="):
@@ -136,11 +138,13 @@ class _Lookup:
 
     def can_seek(self, use: ColumnUse) -> bool:
         table = self._source.table
-        is_presumed_key = table is not None and not table.is_known and use.name == "id"
+        is_presumed_key = isinstance(table, PgTable) and table.is_assumed and use.name == "id"
         return (not use.wrapped and (use.name == "ctid" or is_presumed_key)) or bool(self._indexes(use))
 
     def _indexes(self, use: ColumnUse) -> list[PgIndex]:
         table = self._source.table
+        if isinstance(table, PgTable) and table.kind is Kind.VIEW and len(table.sources) == 1:
+            table = table.sources[0]  # a column of a view on one table is taken to be that table's
         indexes = table.indexes.values() if isinstance(table, PgTable) else ()
         return [index for index in indexes if _leads(use, index) and self._covers(index)]
 

@@ -21,7 +21,7 @@ from checks.postgres.syntax.nodes import Name, Node, relation_name
 from checks.postgres.syntax.tokens import action_spans
 
 _MAX_INNER_STATEMENTS = 10_000
-SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid", "oid"})
+SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"})
 
 
 class Budget:
@@ -103,6 +103,8 @@ class Run:
         for table in tables if self.judged else ():
             if (table.is_large or not work.grows) and work > self._work.get(table, 0):
                 self._work[table] = work
+                if work is Work.REWRITE:
+                    self.journal.put(self.session.own_rows, table, None)
 
     def hazard(
         self, cause: Cause, table: PgTable, tables: Iterable[PgTable], work: Work, subject: Any = None, why: str = ""
@@ -206,12 +208,12 @@ class Run:
             namespace=shown(namespace),
             kind=kind,
             is_new=True,
-            rows=Rows.NONE,
             temporary=namespace == TEMPORARY,
             unlogged=range_var.get("relpersistence") == "u",
             epoch=self.epoch,
         )
-        self.catalog.note_changed(table)
+        self.catalog.note_new(table)
+        self.catalog.note_rows(table, Rows.NONE)
         return table
 
     def action_span(self) -> Span:
@@ -240,7 +242,7 @@ class Run:
 
     def expect_columns(self, table: PgTable, names: Iterable[str]) -> None:
         for name in names if table.is_known else ():
-            if name not in table.columns and name not in SYSTEM_COLUMNS and name not in ("*", table.name):
+            if name not in table.columns and name not in SYSTEM_COLUMNS and name not in ("*", "oid", table.name):
                 self.reject(f"{code(table.label)} has no column {code(name)}.", table, condition="undefined_column")
 
     def depend(self, target: Entity, dependent: Dependent) -> None:
@@ -284,7 +286,7 @@ class Run:
 
     def _held_during_work(self) -> HeldLock | None:
         held = self.session.held
-        busy = [table for table, work in self._work.items() if work.grows and table.in_use]
+        busy = [table for table, work in self._work.items() if work.grows]
         if not (held and busy):
             return None
         return next((held[table] for table in busy if table in held), None) or next(iter(held.values()))

@@ -64,11 +64,13 @@ class Session:
         self.transaction_number = 0
         self.settings: dict[str, tuple[str, ...]] = {}
         self.prepared: dict[str, Node] = {}
+        self.drained: set[PgTable] = set()  # a loop deleted from them, perhaps until no row was left
         # The rest last until the transaction ends.
         self.local_settings: dict[str, tuple[str, ...]] = {}
         self.savepoints: list[tuple[str, int]] = []
         self.held: dict[PgTable, HeldLock] = {}  # only locks that keep others waiting
         self.pending_triggers: dict[PgTable, Statement] = {}
+        self.own_rows: dict[PgTable, None] = {}  # every row was written by this transaction
         self.defers_constraints: bool | None = None  # as SET CONSTRAINTS left it
         self.new_enums: dict[CustomType, None] = {}
         self.new_labels: dict[tuple[CustomType, str], Statement] = {}
@@ -76,6 +78,11 @@ class Session:
     def setting(self, name: str) -> tuple[str, ...]:
         """Empty when the migration leaves it to the server."""
         return self.local_settings.get(name, self.settings.get(name, ()))
+
+    def reconnect(self) -> None:
+        self.settings.clear()
+        self.prepared.clear()
+        self.drained.clear()
 
     def commit(self) -> None:
         self.journal.forget()
@@ -87,6 +94,7 @@ class Session:
             self.savepoints,
             self.held,
             self.pending_triggers,
+            self.own_rows,
             self.new_enums,
             self.new_labels,
         ):

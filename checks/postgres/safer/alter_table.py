@@ -52,6 +52,9 @@ class Rewriting:
         self._change_types()
         for number, hazards in sorted(self._hazards.items(), key=lambda each: pass_of(self._commands[each[0]])):
             self._apply(number, self._cure(hazards))
+        for number, command in enumerate(self._commands):
+            if command["subtype"] == "AT_ValidateConstraint":
+                self._apply(number, Cure(None, after=(self._writer.validate(self._table, command["name"]),)))
         steps = (*self._before, *self._what_remains(), *self._after)
         technique = self._techniques[0] if len(self._commands) == len(self._techniques) == 1 else Technique.OTHER
         return Remedy(steps, technique, plan_only=bool(self._notes), note=" ".join(dict.fromkeys(self._notes)))

@@ -17,6 +17,8 @@ from checks.postgres.step import Hazard
 def definition(writer: Writer, constraint: PgConstraint) -> str:
     """Of a check or a foreign key."""
     if constraint.references is None:
+        if constraint.expression is None:
+            raise NoSaferFormError
         return writer.sql(f"CHECK ({{test}}){' NO INHERIT' * constraint.no_inherit}", test=constraint.expression)
     clauses = (
         "FOREIGN KEY ({own}) REFERENCES {table}",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from checks.core.operations import Span
 from checks.core.remedy import Isolation, SaferStep
 from checks.core.text import code, listing
-from checks.postgres.datatypes import is_constrained
+from checks.postgres.datatypes import MOMENTS, can_compare, is_constrained
 from checks.postgres.model import PgIndex, PgTable
 from checks.postgres.safer import constraints, indexes
 from checks.postgres.safer.backfill import backfill
@@ -97,9 +97,11 @@ class Swap:
         needs_not_null = column.identity or any(
             index.primary or index is table.replica_index for index in self._indexes
         )
+        has_expressions = any(each.tree for _, each in own) or not all(index.is_plain for index in self._indexes)
         relied_on = [key for _, key in table.referencing_keys() if any(key.relies_on is each for each in self._indexes)]
         if (
             is_related
+            or (has_expressions and not can_compare(self._retyped.old.data_type, column.data_type))
             or column.generated
             or is_constrained(column.data_type)
             or (column.custom and any(domain.default for domain in column.custom.lineage()))
@@ -146,8 +148,11 @@ class Swap:
             value = replace_column(value, name, writer.sql("NEW.{name}", name=writer.name(name)))
         body = writer.sql("\nBEGIN\n    NEW.{new} := {value};\n    RETURN NEW;\nEND\n", new=self._new, value=value)
         parts = {"function": writer.beside(self._table, self._sync), "table": writer.relation(self._table)}
+        # Each writer's session has its own time zone, and the conversion must use the migration's.
+        types = {self._retyped.old.type.name, self._column.type.name}
+        zone = " SET timezone FROM CURRENT" * (len(types) > 1 and bool(types & MOMENTS))
         templates = (
-            "CREATE FUNCTION {function}() RETURNS trigger LANGUAGE plpgsql AS {body}",
+            f"CREATE FUNCTION {{function}}() RETURNS trigger LANGUAGE plpgsql{zone} AS {{body}}",
             "CREATE TRIGGER {trigger} BEFORE INSERT OR UPDATE ON {table} FOR EACH ROW EXECUTE PROCEDURE {function}()",
         )
         return [

@@ -9,7 +9,16 @@ from checks.core.text import code
 from checks.postgres.locks import Lock
 from checks.postgres.model import Kind, PgIndex, PgTable
 from checks.postgres.run import Run
-from checks.postgres.statements import columns, constraints, dropping, indexes, nullability, partitions, retyping
+from checks.postgres.statements import (
+    columns,
+    constraints,
+    custom_types,
+    dropping,
+    indexes,
+    nullability,
+    partitions,
+    retyping,
+)
 from checks.postgres.step import Cause, EnableRowSecurity, LoseReplicaIdentity, SwitchTrigger
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies
@@ -86,6 +95,8 @@ def alter_table(run: Run, node: Node) -> None:
     if isinstance(found, PgIndex):
         _alter_index(run, found, commands)
         return
+    if node["objtype"] == "OBJECT_TYPE":
+        custom_types.alter_attributes(run, nodes.relation_name(relation), commands)
     if (kind := dropping.RELATION_KINDS.get(node["objtype"])) is None:
         return
     if (table := run.table(relation, missing_ok=node.get("missing_ok", False), kind=kind)) is None:
@@ -113,6 +124,8 @@ def _alter_index(run: Run, index: PgIndex, commands: list[Node]) -> None:
     for command in commands:
         if command["subtype"] == "AT_AttachPartition":
             if attached := indexes.find_index(run, nodes.relation_name(command["def"]["PartitionCmd"]["name"])):
+                if attached.columns != index.columns or attached.unique != index.unique:
+                    run.reject(f"{code(attached.name)} is not defined as {code(index.name)} is.", index, attached)
                 run.journal.set(attached, parent=index)
         elif command["subtype"] == "AT_SetTableSpace" and command["name"] != index.table.tablespace:
             # The lock is on the index, and every query on the table opens that.

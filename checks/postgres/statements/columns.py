@@ -10,7 +10,16 @@ from checks.core.operations import AddColumn, AlterColumn, Span
 from checks.core.text import code
 from checks.postgres import datatypes
 from checks.postgres.catalog import key_of
-from checks.postgres.datatypes import INTEGERS, SERIALS, base_of, can_cast, domain_of, is_constrained, is_understood
+from checks.postgres.datatypes import (
+    INTEGERS,
+    SERIALS,
+    STRINGS,
+    base_of,
+    can_cast,
+    domain_of,
+    is_constrained,
+    is_understood,
+)
 from checks.postgres.expressions import calls, mutable_part, objects_used, type_of
 from checks.postgres.model import (
     NULL,
@@ -24,7 +33,7 @@ from checks.postgres.model import (
     Rows,
     Volatility,
 )
-from checks.postgres.run import Run
+from checks.postgres.run import SYSTEM_COLUMNS, Run
 from checks.postgres.statements import constraints, labels
 from checks.postgres.statements.nullability import Required, snapshot
 from checks.postgres.step import Cause
@@ -80,6 +89,9 @@ def read_definition(run: Run, table: PgTable, definition: Node, column: PgColumn
     written = nodes.strings(definition.get("typeName", {}).get("names"))
     if len(written) == 1 and written[0] in SERIALS:
         column.auto_increment, column.nullable = True, False
+    kinds = [clause["contype"] for clause in bodies(definition.get("constraints"))]
+    if kinds.count("CONSTR_DEFAULT") > 1 or {"CONSTR_NULL", "CONSTR_NOTNULL"}.issubset(kinds):
+        run.reject(f"The definition of {code(column.name)} has two defaults, or both NULL and NOT NULL.")
     found: list[Node] = []
     keys = [{"String": {"sval": column.name}}]
     for clause in bodies(definition.get("constraints")):
@@ -173,9 +185,9 @@ def check_definition(run: Run, table: PgTable, column: PgColumn) -> None:
     """Once all the table's columns are there."""
     if not run.judged:
         return
-    plain = base_of(column.data_type).plain
-    if column.identity and plain != UNKNOWN_TYPE and (plain.name not in INTEGERS or plain.array):
-        run.reject("An identity column must be smallint, integer or bigint.", table)
+    if column.name in SYSTEM_COLUMNS:
+        run.reject(f"{code(column.name)} is the name of a system column.")
+    check_type(run, table, column)
     if tree := column.generated_tree:
         names = nodes.column_names(tree)
         run.expect_columns(table, names)
@@ -189,11 +201,21 @@ def check_definition(run: Run, table: PgTable, column: PgColumn) -> None:
         _check_default(run, table, column, tree)
 
 
+def check_type(run: Run, table: PgTable, column: PgColumn) -> None:
+    plain = base_of(column.data_type).plain
+    if column.collation and is_understood(column.data_type) and plain.name not in STRINGS:
+        run.reject(f"{code(column.type)} is not a string type, so it takes no collation.")
+    if column.identity and plain != UNKNOWN_TYPE and (plain.name not in INTEGERS or plain.array):
+        run.reject("An identity column must be smallint, integer or bigint.", table)
+
+
 def _check_default(run: Run, table: PgTable, column: PgColumn, tree: Node) -> None:
     if any(kind in ("SubLink", "ColumnRef") for kind, _ in nodes.walk(tree)):
         run.reject("A default cannot use a column or a subquery. Add the column, then fill it with an UPDATE.")
     if (given := type_of(tree, None, run.catalog)) and not can_cast(given, column.data_type):
         run.reject(f"The default is of type {given.plain}, and {code(column.name)} is of type {column.type}.", table)
+    if (text := nodes.string_literal(tree)) is not None and not datatypes.is_valid_input(column.data_type, text):
+        run.reject(f"{code(repr(text))} is not a value of type {code(column.type)}.", table)
     labels.check_value(run, column.data_type, tree)
 
 
@@ -222,7 +244,7 @@ def add_column(run: Run, table: PgTable, command: Node, only: bool) -> list[Node
     for heir in heirs:
         register(run, heir, replace(column, is_local=False, sequence=None))
     if run.judged:
-        _fill_existing_rows(run, table, [table, *heirs], column)
+        _fill_existing_rows(run, table, [table, *heirs], column, may_exist=command.get("missing_ok", False))
     return _for_later(run, defined)
 
 
@@ -234,14 +256,14 @@ def _for_later(run: Run, defined: Definition) -> list[Node]:
     return [{**each, "holds_only_nulls": not has_values} for each in defined.constraints]
 
 
-def _fill_existing_rows(run: Run, table: PgTable, tables: list[PgTable], column: PgColumn) -> None:
+def _fill_existing_rows(run: Run, table: PgTable, tables: list[PgTable], column: PgColumn, *, may_exist: bool) -> None:
     domains = list(domain.lineage()) if (domain := domain_of(column.data_type)) else []
     # 11 and 12 leave existing rows NULL in spite of a domain's default, unless they rewrite them anyway.
     takes_default = run.major not in (11, 12) or is_constrained(column.data_type)
     value = column.default_tree or next((each.default for each in domains if each.default and takes_default), NULL)
     is_computed = column.auto_increment or column.generated
     if not is_computed and nodes.is_null(value) and (not column.nullable or any(each.not_null for each in domains)):
-        if any(each.is_large or each.rows is Rows.FEW for each in tables):
+        if any((each.is_large or each.rows is Rows.FEW) and each not in run.session.drained for each in tables):
             run.reject(
                 f"{code(column.name)} is NOT NULL and has no default, so the existing rows of {code(table.label)} "
                 "would have no value for it. Give it a default, or add it as nullable and backfill it first.",
@@ -252,9 +274,12 @@ def _fill_existing_rows(run: Run, table: PgTable, tables: list[PgTable], column:
     if not is_computed and "A_Const" in nodes.uncast(value) and not run.statement.conditional:
         for each in tables:
             # IF NOT EXISTS may have met a column that the history does not show.
-            if each.is_large or each.partitioning:
-                each.columns[column.name].filled_with = value if run.catalog.is_sure(each) else None
-                run.catalog.note_changed(each)
+            if (each.is_large or each.partitioning) and (run.catalog.is_sure(each) or not may_exist):
+                run.catalog.note_filled(each.columns[column.name], value)
+    if column.type.name == "varchar" and column.type.args and not column.type.array:
+        text = nodes.string_literal(value) or ""
+        if len(text.rstrip(" ")) > column.type.args[0] and any(each.is_large for each in tables):
+            run.reject(f"The default is too long for {code(column.type)}.")
     if why := _why_rewrite(run, column, value):
         run.hazard(Cause.NEW_COLUMN, table, tables, Work.REWRITE, column, why)
     elif column.is_virtual and not column.nullable:

@@ -254,11 +254,23 @@ def _add_foreign_key(run: Run, table: PgTable, node: Node, only: bool) -> PgCons
     register(run, table, key)
     unchecked = [table, *extend_foreign_key(run, key, table.children if table.partitioning else ())]
     if key.valid and not node.get("holds_only_nulls"):
+        _refuse_dangling_rows(run, table, key, referenced)
         # A new table that was filled from others has its rows looked up in the referenced one.
         is_copy = not table.in_use and any(each.is_large for each in unchecked)
         read = [*unchecked, *referenced.partition_tree()] if is_copy else unchecked
         run.hazard(Cause.FOREIGN_KEY, table, read, Work.SCAN, Declared(key, node))
     return key
+
+
+def _refuse_dangling_rows(run: Run, table: PgTable, key: PgConstraint, referenced: PgTable) -> None:
+    if not run.judged or not table.is_large or any(each.rows for each in referenced.family()):
+        return
+    columns = [table.columns.get(name) for name in key.columns]
+    if all(each and (not each.nullable or nodes.literal(each.filled_with) is not None) for each in columns):
+        reason = (
+            f"{code(referenced.label)} is empty, so the existing rows of {code(table.label)} have nothing to reference."
+        )
+        run.reject(f"{reason} Fill it first.", table, referenced, condition="foreign_key_violation")
 
 
 def _referenced_index(run: Run, table: PgTable, columns: tuple[str, ...]) -> PgIndex | None:

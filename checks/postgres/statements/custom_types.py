@@ -40,6 +40,17 @@ def create_other_type(run: Run, node: Node) -> None:
     _create(run, nodes.relation_name(node["typevar"]) if "typevar" in node else qualified(node["typeName"]))
 
 
+def alter_attributes(run: Run, name: Name, commands: list[Node]) -> None:
+    if any(command["behavior"] == "DROP_CASCADE" for command in commands):
+        run.give_up("CASCADE changes the tables that are made from this type")
+    composite = run.catalog.custom_type(name)
+    if composite and any(command["subtype"] == "AT_AlterColumnType" for command in commands):
+        for user in composite.dependents:
+            if isinstance(user.item, PgColumn) and user.table and user.exists:
+                reason = f"{code(user.table.label)} stores {code(name)}, so the type of an attribute cannot change."
+                run.reject(reason, user.table, composite)
+
+
 def alter_enum(run: Run, node: Node) -> None:
     name, label = qualified(node["typeName"]), node.get("newVal", "")
     enum = run.catalog.custom_type(name)

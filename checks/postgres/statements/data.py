@@ -65,13 +65,13 @@ def _write(run: Run, level: Level, table: PgTable, *, grows: bool) -> None:
     if table.kind is Kind.TABLE:
         run.expect_columns(table, [*level.query.assigned, *(each["name"] for each in bodies(level.node.get("cols")))])
     family = stored_tables(table)
-    had_rows = any(each.rows for each in family)
+    had_rows = any(each.rows >= Rows.FEW for each in family)
     if any(kind != "policy" for each in (table, *family) for kind, _ in each.attachments):
         run.catalog.forget_contents()  # a trigger or a rule may write anywhere
     if level.kind in ("InsertStmt", "MergeStmt"):
         _check_insert(run, level, table)
         is_sure = level.children and "valuesLists" in level.children[-1].node and not run.statement.conditional
-        _note_rows(run, family, Rows.MANY if grows else Rows.FEW if is_sure else Rows.NONE)
+        _note_rows(run, family, Rows.MANY if grows else Rows.FEW if is_sure else Rows.MAYBE)
         for key in table.constraints_of(ConstraintKind.FOREIGN_KEY) if grows else ():
             run.lock([key.references] if key.references else (), Lock.ROW_SHARE)
     for column in (column for each in family for column in each.columns.values() if column.filled_with):
@@ -80,11 +80,14 @@ def _write(run: Run, level: Level, table: PgTable, *, grows: bool) -> None:
     if level.kind == "DeleteStmt":
         _follow_deletion(run, table)
         if level.node.keys() & {"whereClause", "usingClause"}:
-            _empty(run, [each for each in family if each.rows is Rows.FEW])
+            _empty(run, [each for each in family if each.rows is Rows.FEW], Rows.MAYBE)
+            run.session.drained.update(family if run.frame.is_batch or run.frame.repeats else ())
         else:
             _empty(run, [table] if level.without_heirs else family)
     if (had_rows or level.kind == "InsertStmt") and run.session.defers_constraints is not False:
         _queue_deferred_triggers(run, level, table)
+    if level.kind == "UpdateStmt" and "whereClause" not in level.node:
+        run.journal.put(run.session.own_rows, table, None)
 
 
 def _check_insert(run: Run, level: Level, table: PgTable) -> None:
@@ -102,13 +105,15 @@ def _check_insert(run: Run, level: Level, table: PgTable) -> None:
 def _note_rows(run: Run, tables: list[PgTable], rows: Rows) -> None:
     for table in tables:
         if rows > table.rows:
-            run.journal.set(table, rows=rows)
+            run.catalog.note_rows(table, rows)
 
 
-def _empty(run: Run, tables: list[PgTable]) -> None:
-    for table in tables if run.judged and not run.statement.conditional else ():
-        run.journal.set(table, rows=Rows.NONE)
-        run.catalog.note_changed(table)
+def _empty(run: Run, tables: list[PgTable], rows: Rows = Rows.NONE) -> None:
+    if run.statement.conditional:
+        run.session.drained.update(tables)
+    elif run.judged:
+        for table in tables:
+            run.catalog.note_rows(table, rows)
 
 
 def _follow_deletion(run: Run, table: PgTable) -> None:
@@ -128,7 +133,9 @@ def _queue_deferred_triggers(run: Run, level: Level, table: PgTable) -> None:
     if event in (ON_INSERT, ON_UPDATE):
         changed = {name for name, value in assigned_values(table, level.node) if _changes(name, value)}
         own = table.constraints_of(ConstraintKind.FOREIGN_KEY)
-        keys = [key for key in own if event == ON_INSERT or changed.intersection(key.columns)]
+        # The check is skipped for an unchanged key, but not in a row that this transaction wrote.
+        is_own = event == ON_INSERT or any(each in session.own_rows for each in table.family())
+        keys = [key for key in own if is_own or changed.intersection(key.columns)]
     is_deferred = any(key.deferred or (key.deferrable and session.defers_constraints) for key in keys)
     if is_deferred or any(each.deferred and each.events & event for each in table.attachments.values()):
         run.journal.put(session.pending_triggers, table, run.statement)

@@ -8,7 +8,7 @@ from functools import partial
 from checks.core.impact import Work
 from checks.core.operations import DropColumn, DropConstraint, DropIndex, DropNamespace, DropTable
 from checks.core.text import code, listing
-from checks.postgres.catalog import Catalog, Entity, key_of
+from checks.postgres.catalog import Catalog, Entity, key_of, shown
 from checks.postgres.locks import Lock
 from checks.postgres.model import (
     Attachment,
@@ -147,8 +147,10 @@ def _drop_relations(run: Run, node: Node, kind: Kind) -> None:
     missing_ok, found = node.get("missing_ok", False), []
     for name in _names(node):
         if missing_ok and run.catalog.relation(name) is None and (run.catalog.is_complete or not run.judged):
-            # Nothing suggests that it exists; a CREATE of that name often follows.
-            run.catalog.note_removed(run.catalog.home(name), surely=False)
+            # It may hold data, but nothing suggests that it does: no lock is counted, and the history is not doubted.
+            if kind is Kind.TABLE and not run.catalog.was_removed(name):
+                run.emit(DropTable(PgTable(name=name.name, namespace=shown(run.catalog.home(name)[0]), is_known=False)))
+            run.catalog.note_removed(run.catalog.home(name), surely=not run.statement.conditional)
         elif table := run.named_table(name, missing_ok=missing_ok, kind=kind):
             if table.kind is not kind:
                 run.reject(
@@ -195,9 +197,9 @@ def _drop_indexes(run: Run, node: Node) -> None:
         if index := indexes.find_index(run, name, missing_ok=missing_ok):
             _drop_index(run, index, node)
         elif run.catalog.relation(name) is None and not run.catalog.was_removed(name):
-            if not (concurrent or (missing_ok and run.catalog.is_complete and run.catalog.relations)):
+            if not concurrent:
                 table = run.unseen_table(f"the table of: {name}")
-                run.lock([table])
+                run.lock([] if missing_ok and run.catalog.is_complete else [table])
                 run.hazard(Cause.DROP_INDEX, table, [table], Work.CATALOG, name)
             run.catalog.note_removed(run.catalog.home(name), surely=False)
 

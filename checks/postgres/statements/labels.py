@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 from checks.core.queries import ColumnUse, Value, ValueKind, comparisons
 from checks.core.remedy import Isolation, Remedy, SaferStep
 from checks.core.text import code
@@ -13,6 +16,8 @@ from checks.postgres.run import Run
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies
 
+_SIMPLE_MEMBER = re.compile(r"(?<=[{,])\w+(?=[,}])")
+
 
 def check_value(run: Run, data_type: DataType | None, value: Node) -> None:
     _check_label(run, data_type, nodes.string_literal(value))
@@ -20,9 +25,13 @@ def check_value(run: Run, data_type: DataType | None, value: Node) -> None:
 
 def _check_label(run: Run, data_type: DataType | None, label: str | None) -> None:
     plain, enum = base_of(data_type) if data_type else (None, None)
-    if plain is None or plain.array or enum is None or enum.labels is None or label is None:
+    if plain is None or enum is None or enum.labels is None or label is None:
         return
-    if label not in enum.labels:
+    if plain.array:
+        element = DataType(replace(plain, array=False), enum)
+        for member in _SIMPLE_MEMBER.findall(label) if '"' not in label else ():
+            _check_label(run, element, None if member.upper() == "NULL" else member)
+    elif label not in enum.labels:
         run.reject(f"The enum {code(enum.name)} has no value {code(label)}.", enum)
     elif added_by := run.session.new_labels.get((enum, label)):
         run.reject(

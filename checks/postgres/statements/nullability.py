@@ -53,6 +53,12 @@ def require_values(
 ) -> None:
     """Make the columns NOT NULL, with a scan of each table that cannot prove it."""
     family = ([table] if only else table.family()) if run.judged else []
+    if (
+        only
+        and table.partitioning
+        and any(each.columns[name].nullable for each in table.children for name in columns if name in each.columns)
+    ):
+        run.reject(f"The partitions of {code(table.label)} must be NOT NULL too: leave out ONLY.", table)
     unproven = {name: [each for each in family if _needs_scan(run, each, name)] for name in columns}
     mark_required(run, table, columns, only=only)
     scanned = dict.fromkeys(each for tables in unproven.values() for each in tables)

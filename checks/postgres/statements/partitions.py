@@ -20,7 +20,7 @@ from checks.postgres.model import UNKNOWN_TYPE, PgConstraint, PgIndex, PgTable
 from checks.postgres.run import Run
 from checks.postgres.statements import constraints, indexes
 from checks.postgres.step import Cause
-from checks.postgres.syntax.nodes import Node
+from checks.postgres.syntax.nodes import Node, column_names
 from checks.schema.model import ConstraintKind
 
 _MAX_SIBLINGS_COMPARED = 1000
@@ -155,9 +155,20 @@ def detach_partition(run: Run, parent: PgTable, command: Node, only: bool) -> No
     if referencing := [owner for owner, _ in parent.referencing_keys()]:
         run.lock(referencing, Lock.SHARE_ROW_EXCLUSIVE)
         run.work(referencing, Work.SCAN)
+    if node.get("concurrent") and partition.bound:
+        _keep_bounds_as_check(run, partition, partition_formula(parent, partition.bound), parent)
     _leave(run, partition, parent)
     if default is partition:
         run.journal.set(parent, default_partition=None)
+
+
+def _keep_bounds_as_check(run: Run, partition: PgTable, bounds: Formula, parent: PgTable) -> None:
+    columns = column_names(parent.partition_keys)
+    name = constraints.default_name(run, partition, columns if len(columns) == 1 else (), "check")
+    if not implies(known_of(partition), bounds):
+        constraints.register(
+            run, partition, PgConstraint(name=name, kind=ConstraintKind.CHECK, columns=columns, formula=bounds)
+        )
 
 
 def _leave(run: Run, child: PgTable, parent: PgTable) -> None:

@@ -10,7 +10,7 @@ from checks.core.impact import Work
 from checks.core.operations import AlterColumn
 from checks.core.text import code, listing
 from checks.postgres import datatypes
-from checks.postgres.datatypes import INTEGERS, STRINGS, base_of, built_in, can_cast, can_compare, index_family
+from checks.postgres.datatypes import STRINGS, base_of, built_in, can_cast, can_compare, index_family
 from checks.postgres.expressions import type_of
 from checks.postgres.model import UNKNOWN_TYPE, DataType, Dependent, PgColumn, PgConstraint, PgIndex, PgTable
 from checks.postgres.run import Run
@@ -57,7 +57,7 @@ def change_type(run: Run, table: PgTable, command: Node, only: bool) -> None:
     run.emit(AlterColumn(table, shown, column, columns.type_span(run, definition)))
     if run.judged:
         path = _cast_path(run, old, using)
-        _check_allowed(run, table, column, definition, only)
+        _check_allowed(run, table, old, column, definition, only)
         _check_casts(run, table, old, column, path or [source])
         _check_expressions(run, table, old, column)
         if not column.is_virtual:
@@ -74,18 +74,20 @@ def _cast_path(run: Run, old: PgColumn, using: Node | None) -> list[DataType | N
     return [old.data_type, *reversed(path)] if not using or nodes.column_name(using) == old.name else []
 
 
-def _check_allowed(run: Run, table: PgTable, column: PgColumn, definition: Node, only: bool) -> None:
+def _check_allowed(run: Run, table: PgTable, old: PgColumn, column: PgColumn, definition: Node, only: bool) -> None:
     name, using = column.name, definition.get("raw_default")
     if nodes.strings(definition["typeName"]["names"])[0] in datatypes.SERIALS:
         run.reject("A serial is not a type. Use the integer type, and give the column a sequence or an identity.")
+    earlier = [each for each in run.operations[:-1] if isinstance(each, AlterColumn) and each.column is column]
+    if any(each.type_span and each.old and each.old.type != old.type for each in earlier):
+        run.reject(f"One statement cannot change the type of {code(name)} twice.")
     if any(nodes.find(using, "SubLink")):
         run.reject("USING cannot hold a subquery.")
     else:
         run.expect_columns(table, nodes.column_names(using))
     if any(name in parent.columns for parent in table.parents) or (only and table.children):
         run.reject(f"{code(name)} is inherited: change it in the topmost table, without ONLY.", table)
-    if column.identity and column.type.name not in INTEGERS:
-        run.reject("An identity column must be smallint, integer or bigint.", table)
+    columns.check_type(run, table, column)
     for each in table.family():
         if name in nodes.column_names(each.partition_keys):
             run.reject(f"{code(each.label)} is partitioned by {code(name)}, so its type cannot change.", table)

@@ -145,7 +145,7 @@ def create_table_as(run: Run, node: Node) -> None:
         table.epoch = DOUBTED
     table.is_populated = not into.get("skipData")
     if table.is_populated and run.judged:
-        table.rows = Rows.MANY if data.predict(run, level) else Rows.NONE
+        table.rows = Rows.MANY if data.predict(run, level) else Rows.MAYBE
     run.catalog.add(table)
     run.emit(RunQuery(Verb.SELECT, None, query))
 

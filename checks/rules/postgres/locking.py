@@ -31,9 +31,10 @@ def _busy_tables(step: PostgresStep, least: Work = Work.SCAN) -> list[PgTable]:
 
 def _lock_during_work(step: PostgresStep) -> HeldLock | None:
     """Where no hazard of the statement's own already accounts for the work."""
-    if step.failure or any(hazard.work.grows for hazard in step.hazards) or not _busy_tables(step):
+    if step.failure or any(hazard.work.grows for hazard in step.hazards):
         return None
-    return step.held or next((HeldLock(*pair, step.statement) for pair in step.strong_locks.items()), None)
+    own = (HeldLock(*pair, step.statement) for pair in step.strong_locks.items())
+    return step.held or (next(own, None) if _busy_tables(step) else None)
 
 
 @file_rule(
@@ -54,7 +55,11 @@ def lock_held_during_work(steps: Sequence[PostgresStep], context: Context) -> It
         if held := _lock_during_work(step):
             groups.setdefault(held.statement, (held, []))[1].append(step)
     for held, (step, *later) in groups.values():
-        tables = _busy_tables(step)
+        tables = _busy_tables(step) or [
+            each.table for each in step.effects if each.work.grows and isinstance(each.table, PgTable)
+        ]
+        # A table that the change itself filled may well be small.
+        severity = None if any(map(_busy_tables, (step, *later))) else Severity.WARNING
         verb = "changes" if _busy_tables(step, Work.ALL_ROWS) else "reads"
         headline = f"{blocks(held.table, held.lock)} while this {verb} the rows of {named(tables[0])}."
         lock = with_article(held.lock)
@@ -73,8 +78,9 @@ def lock_held_during_work(steps: Sequence[PostgresStep], context: Context) -> It
                 plan_only=is_asked_for,
                 note="It then runs without the lock, so other sessions can write meanwhile." if is_asked_for else "",
             ),
-            tables=tables,
-            step=step,
+            severity,
+            tables,
+            step,
         )
 
 

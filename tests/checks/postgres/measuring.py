@@ -7,6 +7,7 @@ lock that stops writers is held on a table that was already there, `fails` on an
 import re
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import count
 from typing import NamedTuple
 
 import psycopg
@@ -41,6 +42,7 @@ UNION ALL SELECT 'parent', inhrelid::regclass::text, inhparent::regclass::text, 
 UNREPEATABLE = re.compile(r"random|clock_|now\(|uuid|nextval|CURRENT_|LOCALTIME|\d [ad]$")
 TRANSACTION_CONTROL = re.compile(r"(?i)(?:BEGIN|START|COMMIT|END|ROLLBACK|ABORT)\b")
 NEEDS_TRANSACTION = re.compile(r"(?i)(?:LOCK|SAVEPOINT|RELEASE)\b")
+NOT_IN_ONE_PIECE = re.compile(r"(?i)ADD VALUE|CONCURRENTLY|DEFERR")
 OUTSIDE = (psycopg.errors.ActiveSqlTransaction, psycopg.errors.InvalidTransactionTermination)
 
 
@@ -72,7 +74,7 @@ class Laboratory:
 
     def __init__(self, connection, bystander, pool, major):
         self._connection, self._bystander, self._pool, self.major = connection, bystander, pool, major
-        self._tables = {}
+        self._tables, self._cases = {}, count()
 
     def measure(self, case):
         self._set_up(case.history)
@@ -106,11 +108,14 @@ class Laboratory:
     def _set_up(self, history):
         execute = self._connection.execute
         execute("DISCARD ALL")
+        if (cases := next(self._cases)) and cases % 100 == 0:
+            execute("VACUUM")  # the catalogs fill up with dropped objects
         drops = [f'DROP SCHEMA "{name}" CASCADE;' for (name,) in execute(SCHEMAS)]
         execute("".join([*drops, "CREATE SCHEMA public"]))
         try:
-            for statement in split(history):
-                execute(statement.sql)
+            # In one piece it is quicker, but is then one transaction.
+            for sql in [each.sql for each in split(history)] if NOT_IN_ONE_PIECE.search(history) else [history]:
+                execute(sql)
         except psycopg.Error as error:
             self._connection.rollback()
             raise BadHistoryError(str(error).partition("\n")[0]) from error
@@ -128,7 +133,7 @@ class Laboratory:
     def _blocks(self, sql):
         connection = self._connection
         is_idle = connection.info.transaction_status == TransactionStatus.IDLE
-        if TRANSACTION_CONTROL.match(sql) or (is_idle and NEEDS_TRANSACTION.match(sql)):
+        if TRANSACTION_CONTROL.match(sql) or sql.startswith("SET ") or (is_idle and NEEDS_TRANSACTION.match(sql)):
             connection.execute(sql)
             return False
         if not is_idle:

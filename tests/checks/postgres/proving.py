@@ -52,6 +52,10 @@ def _check(lab, case, attempt, expected, *, is_whole):
     if "CONCURRENTLY" in said and "DETACH" in said:
         # The finding says that the partition keeps its bounds as a CHECK.
         differences = {key: pair for key, pair in differences.items() if key[0] != "constraint" or pair[0]}
+    if any(key[0] == "data" for key in differences):
+        lab.measure(case)
+        repeated = lab.state()  # what two runs of the original do not share, its advice cannot
+        differences = {key: pair for key, pair in differences.items() if repeated.get(key) == expected.get(key)}
     assert not differences, f"{differences}{shown}"
     before = set() if is_whole else {finding.rule for finding in _errors(review_case(case, lab.major))}
     again = review_case(attempt, lab.major)
@@ -97,10 +101,11 @@ def _with_plans(case, major):
     for statement in split(case.history):
         list(engine.execute(statement, judged=False))
     for statement in split(case.migration):
+        is_bound = case.transaction or engine.in_transaction
         run = [step.statement for step in engine.execute(statement, judged=True)]
         if any(each.conditional for each in run):
             return None
         for sql in [each.sql for each in run if each.outer] or [statement.sql]:
             if not TRANSACTION_ONLY.match(sql):
-                pieces.append(plans.get(fold(sql)) or re.sub(r"(?i)^SET LOCAL", "SET", sql) + ";")
+                pieces.append(plans.get(fold(sql)) or (sql.replace("SET LOCAL", "SET") if is_bound else sql) + ";")
     return Case(case.history, "\n".join(pieces), False), all(each.plan for each in _errors(report))

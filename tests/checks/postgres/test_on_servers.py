@@ -9,6 +9,8 @@ from tests.checks.postgres.measuring import BadHistoryError, Case, laboratory
 from tests.checks.postgres.proving import prove
 from tests.support.reviewing import labelled_cases
 
+FIXED_NOW = "timestamptz '2025-06-01' -"
+
 
 def prove_all(server, cases):
     faults, proven = [], 0
@@ -26,7 +28,14 @@ def prove_all(server, cases):
 
 def labelled(major, *, differing_from=None):
     return [
-        (each["id"], Case(f"{each['history']}\n{each['seed']}", each["migration"] + "\n", each["transaction"]))
+        (
+            each["id"],
+            Case(
+                f"{each['history']}\n{each['seed']}".replace("now() -", FIXED_NOW),
+                each["migration"] + "\n",
+                each["transaction"],
+            ),
+        )
         for each in labelled_cases("postgres")
         if each["verdict"].get(str(major), "fails") != "fails"
         and (differing_from is None or each["topic"] in differing_from)
