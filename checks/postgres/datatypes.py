@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from functools import lru_cache
 
 from checks.postgres.catalog import Catalog
 from checks.postgres.model import UNKNOWN_TYPE, CustomType, DataType
@@ -88,15 +89,19 @@ def built_in(name: str) -> DataType:
 
 def resolve(type_name: Node, catalog: Catalog) -> DataType:
     name = qualified(type_name["names"])
-    custom = None if name.namespace == "pg_catalog" else catalog.custom_type(name)
-    if custom and name.name in _UNDERSTOOD and not name.namespace:
-        custom = None
+    is_built_in = name.namespace == "pg_catalog" or (name.namespace is None and name.name in _UNDERSTOOD)
+    custom = None if is_built_in else catalog.custom_type(name)
     spelling = name.name if custom else _SPELLINGS.get(name.name, name.name)
-    modifiers = [literal(each) or "" for each in type_name.get("typmods", ())]
+    modifiers = tuple([literal(each) or "" for each in type_name["typmods"]]) if "typmods" in type_name else ()
+    return DataType(_plain_type(spelling, modifiers, "arrayBounds" in type_name), custom)
+
+
+@lru_cache(maxsize=1024)
+def _plain_type(spelling: str, modifiers: tuple[str, ...], is_array: bool) -> ColumnType:
     args = tuple(int(each) for each in modifiers if each.removeprefix("-").isdecimal() and len(each) < 12)
     if spelling == "decimal" and len(args) == 1:
         args += (0,)
-    return DataType(ColumnType(spelling, args, array="arrayBounds" in type_name), custom)
+    return ColumnType(spelling, args, array=is_array)
 
 
 def domain_of(data_type: DataType) -> CustomType | None:

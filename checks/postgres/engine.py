@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from checks.core.statement import Statement
 from checks.core.target import Target
 from checks.postgres.catalog import Catalog
 from checks.postgres.execution import execute
-from checks.postgres.run import Budget, Frame, TooLongError, unread_step
+from checks.postgres.frame import Budget, Frame, TooLongError
+from checks.postgres.run import unread_step
 from checks.postgres.session import Session
 from checks.postgres.step import PostgresStep
 from checks.postgres.syntax import splitting
+from checks.postgres.syntax.seeds import read_seed
 from checks.postgres.syntax.tokens import WORD, dollar_quoted_body, scan
 
 _CANDIDATE = re.compile(r"begin|start|vacuum|reindex|cluster|discard|do|create|alter|drop", re.IGNORECASE)
@@ -28,11 +31,18 @@ _OWN_TRANSACTION = re.compile(
 )
 
 
+def _holds_for_any_rows(step: PostgresStep) -> bool:
+    """Only the labels of an enum make the verdict on an INSERT depend on its constants."""
+    has_enums = any(column.custom for table in step.locks for column in table.columns.values())
+    return not (step.failure or step.unread or has_enums)
+
+
 class PostgresEngine:
     def __init__(self, target: Target) -> None:
         self._target = target
         self._session = Session()
         self._catalog = Catalog(self._session)
+        self._seeded: dict[str, PostgresStep] = {}  # the INSERTs of the current run of them, by shape
 
     @property
     def schema(self) -> Catalog:
@@ -49,9 +59,18 @@ class PostgresEngine:
         return splitting.comments(sql)
 
     def execute(self, statement: Statement, *, judged: bool) -> Iterator[PostgresStep]:
+        seed = read_seed(statement.sql) if judged else None
+        if seed and (earlier := self._seeded.get(seed.shape)):
+            yield replace(earlier, statement=statement)
+            return
+        if seed is None:
+            self._seeded.clear()
         frame = Frame(self._target, self._session, self._catalog, judged, Budget())
         try:
-            yield from execute(frame, statement)
+            for step in execute(frame, statement):
+                if seed and _holds_for_any_rows(step):
+                    self._seeded[seed.shape] = step
+                yield step
         except TooLongError:
             yield from unread_step(frame, statement, "it runs too many statements to follow")
         if not self._session.in_transaction:
@@ -75,13 +94,16 @@ class PostgresEngine:
 
     def begin(self) -> None:
         self._session.in_transaction = True
+        self._seeded.clear()
 
     def commit(self) -> None:
         self._session.commit()
+        self._seeded.clear()
 
     def connect(self) -> None:
         self._session.reconnect()
         self._catalog.drop_temporary()
+        self._seeded.clear()
 
     def start_change(self) -> None:
         self._catalog.deploy()

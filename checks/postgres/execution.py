@@ -6,7 +6,8 @@ import re
 from collections.abc import Callable, Iterator
 
 from checks.core.statement import Statement
-from checks.postgres.run import Frame, Run, unread_step
+from checks.postgres.frame import Frame
+from checks.postgres.run import Run, unread_step
 from checks.postgres.statements import (
     alter_table,
     control,

@@ -2,59 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from checks.core.impact import Blocks, Effect, Failure, Rejection, Work
 from checks.core.operations import Operation, Span
 from checks.core.remedy import Isolation, Remedy, SaferStep
 from checks.core.statement import Statement
-from checks.core.target import Target
 from checks.core.text import code
-from checks.postgres.catalog import TEMPORARY, Catalog, Entity, shown
+from checks.postgres.catalog import TEMPORARY, Entity, shown
+from checks.postgres.frame import Frame
 from checks.postgres.locks import Lock
 from checks.postgres.model import DOUBTED, UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgTable, Rows
-from checks.postgres.session import HeldLock, Session
+from checks.postgres.session import HeldLock
 from checks.postgres.step import Casualty, Cause, Hazard, PostgresStep
 from checks.postgres.syntax.nodes import Name, Node, relation_name
 from checks.postgres.syntax.tokens import action_spans
 
-_MAX_INNER_STATEMENTS = 10_000
 SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"})
-
-
-class Budget:
-    """Bounds the work that loops and calls can make of one statement."""
-
-    def __init__(self) -> None:
-        self._left = _MAX_INNER_STATEMENTS
-
-    def spend(self) -> None:
-        self._left -= 1
-        if self._left < 0:
-            raise TooLongError
-
-
-class TooLongError(Exception):
-    pass
-
-
-class Frame(NamedTuple):
-    """Where a statement runs."""
-
-    target: Target
-    session: Session
-    catalog: Catalog
-    judged: bool
-    budget: Budget
-    depth: int = 0  # how many DO blocks and routines it is in
-    may_commit: bool = True
-    repeats: bool = False  # in a loop that does not commit, and whose length is not known
-    is_batch: bool = False  # in a loop that commits
-    caught: frozenset[str] = frozenset()  # the conditions that exception handlers round it take
-    variables: Mapping[str, Any] = MappingProxyType({})
-    uses_result: bool = False  # a query is run for its value, rather than for what its functions do
 
 
 class Run:

@@ -7,11 +7,12 @@ from typing import Any
 
 from checks.core.text import code
 from checks.postgres.expressions import built_in_functions, inputs, language_and_body, routines_called
+from checks.postgres.frame import Frame
 from checks.postgres.model import Routine, Volatility
 from checks.postgres.procedural.interpreter import Execute, Interpreter
 from checks.postgres.procedural.program import read_program
 from checks.postgres.procedural.values import UNKNOWN, Evaluator
-from checks.postgres.run import Frame, Run
+from checks.postgres.run import Run
 from checks.postgres.step import PostgresStep
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies

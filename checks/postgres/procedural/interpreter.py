@@ -8,9 +8,10 @@ from enum import Enum, auto
 from typing import Any
 
 from checks.core.statement import Statement
+from checks.postgres.frame import Frame
 from checks.postgres.procedural.program import Block, Choice, Command, Handler, Loop, Part, Tokens, commands
 from checks.postgres.procedural.values import MAX_ROWS, UNKNOWN, Evaluator, Rows
-from checks.postgres.run import Frame, unread_step
+from checks.postgres.run import unread_step
 from checks.postgres.step import PostgresStep
 from checks.postgres.syntax.parsing import UnreadableError, parse, parse_expression
 from checks.postgres.syntax.splitting import split

@@ -11,7 +11,7 @@ from checks.postgres.model import PgColumn, PgTable
 from checks.postgres.safer import constraints
 from checks.postgres.safer.backfill import backfill
 from checks.postgres.safer.writing import Cure, NoSaferFormError, Writer
-from checks.postgres.statements.columns import clause_span
+from checks.postgres.statements.definitions import clause_span
 from checks.postgres.step import Cause, Hazard
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.names import quote_string

@@ -9,8 +9,8 @@ from checks.core.text import code, listing
 from checks.postgres.model import PgConstraint, PgIndex, PgTable
 from checks.postgres.safer import indexes
 from checks.postgres.safer.writing import Cure, NoSaferFormError, Writer
-from checks.postgres.statements.constraints import Declared
 from checks.postgres.statements.nullability import Required, implicit_name
+from checks.postgres.statements.registering import Declared
 from checks.postgres.step import Hazard
 
 

@@ -124,7 +124,7 @@ class Swap:
         for index in self._indexes:
             definition = replace_column(index.definition, column.name, self._new)
             steps.append(indexes.build(writer, index, self._copies[index.name], definition))
-        helper = writer.unused_name(table, (column.name,), "not_null_check")
+        helper = writer.unused_name(table, (self._new_name,), "not_null_check")
         notes = [
             f"{code(column.name)} becomes the last column, and loses its own privileges and statistics settings.",
             *fill_notes,
@@ -183,16 +183,18 @@ class Swap:
             lines.append(writer.sql(template, sequence=writer.relation(column.sequence), table=name, new=self._new))
         return [*lines, self._alter("DROP COLUMN {old}")]
 
+    def _default(self) -> str | None:
+        column, old_type = self._column, self._retyped.old.type
+        if column.default_tree and column.sequence and not column.default:
+            return f"nextval({quote_string(self._writer.relation(column.sequence))})"
+        # A date or time in a string was read as the old type, and keeps that meaning.
+        is_moment = old_type.name in MOMENTS and not old_type.array and nodes.string_literal(column.default_tree or {})
+        return f"{column.default}::{old_type.name}" if is_moment else column.default
+
     def _promote_new(self, helper: str) -> list[str]:
         writer, table, column = self._writer, self._table, self._column
         lines = [self._alter("RENAME COLUMN {new} TO {old}")]
-        is_serial = column.default_tree and column.sequence and not column.default
-        default = (
-            f"nextval({quote_string(writer.relation(column.sequence))})"
-            if column.sequence and is_serial
-            else column.default
-        )
-        if default:
+        if default := self._default():
             lines.append(self._alter("ALTER COLUMN {old} SET DEFAULT {default}", default=default))
         if not column.nullable and writer.major >= 12:
             lines += [self._alter("ALTER COLUMN {old} SET NOT NULL"), writer.drop_constraint(table, helper).sql]

@@ -8,7 +8,7 @@ from checks.postgres.catalog import shown
 from checks.postgres.locks import Lock
 from checks.postgres.model import CustomType, Dependent, PgColumn, PgTable
 from checks.postgres.run import Run
-from checks.postgres.statements.columns import collation_of, resolve_type
+from checks.postgres.statements.definitions import collation_of, resolve_type
 from checks.postgres.step import Cause, RenameLabel
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.names import choose_name

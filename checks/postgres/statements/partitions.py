@@ -18,7 +18,7 @@ from checks.postgres.implication import (
 from checks.postgres.locks import Lock
 from checks.postgres.model import UNKNOWN_TYPE, PgConstraint, PgIndex, PgTable
 from checks.postgres.run import Run
-from checks.postgres.statements import constraints, indexes
+from checks.postgres.statements import foreign_keys, indexes, registering
 from checks.postgres.step import Cause
 from checks.postgres.syntax.nodes import Node, column_names
 from checks.schema.model import ConstraintKind
@@ -100,7 +100,7 @@ def join_parent(run: Run, partition: PgTable, parent: PgTable, bound: Node, *, i
     keys = []
     for key in parent.constraints_of(ConstraintKind.FOREIGN_KEY):
         run.lock([key.references] if key.references else (), Lock.SHARE_ROW_EXCLUSIVE)
-        keys += [(each, key) for each in constraints.extend_foreign_key(run, key, [partition]) if key.valid]
+        keys += [(each, key) for each in foreign_keys.extend_foreign_key(run, key, [partition]) if key.enforced]
     run.lock((owner for owner, _ in parent.referencing_keys()), Lock.SHARE_ROW_EXCLUSIVE)
     is_read = partition.in_use or partition.children
     joined = Joined(
@@ -164,9 +164,9 @@ def detach_partition(run: Run, parent: PgTable, command: Node, only: bool) -> No
 
 def _keep_bounds_as_check(run: Run, partition: PgTable, bounds: Formula, parent: PgTable) -> None:
     columns = column_names(parent.partition_keys)
-    name = constraints.default_name(run, partition, columns if len(columns) == 1 else (), "check")
+    name = registering.default_name(run, partition, columns if len(columns) == 1 else (), "check")
     if not implies(known_of(partition), bounds):
-        constraints.register(
+        registering.register(
             run, partition, PgConstraint(name=name, kind=ConstraintKind.CHECK, columns=columns, formula=bounds)
         )
 

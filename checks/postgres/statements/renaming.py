@@ -10,7 +10,7 @@ from checks.postgres.catalog import PUBLIC, key_of, shown
 from checks.postgres.locks import Lock
 from checks.postgres.model import CustomType, Kind, PgColumn, PgIndex, PgTable, Routine
 from checks.postgres.run import Run
-from checks.postgres.statements import constraints, indexes, routines
+from checks.postgres.statements import indexes, registering, routines
 from checks.postgres.statements.dropping import ATTACHMENT_KINDS, RELATION_KINDS, ROUTINE_KINDS
 from checks.postgres.statements.nullability import snapshot
 from checks.postgres.syntax import nodes
@@ -51,7 +51,7 @@ def _move(run: Run, node: Node, kind: str, namespace: str | None, name: str | No
         if isinstance(found, PgIndex):
             run.altering(found.table)
             if name and indexes.claim_name(run, found.table, name):
-                constraints.rename_index(run, found, name)
+                registering.rename_index(run, found, name)
         elif found is None and kind in ("OBJECT_INDEX", "OBJECT_SEQUENCE"):
             indexes.find_index(run, old, missing_ok=missing_ok)
             run.catalog.note_removed(run.catalog.home(old._replace(name=name or old.name)), surely=False)
@@ -144,16 +144,16 @@ def _rename_part(run: Run, table: PgTable, kind: str, old: str, new: str) -> Non
 
 
 def _rename_constraint(run: Run, table: PgTable, old: str, new: str) -> None:
-    if (constraint := constraints.named_constraint(run, table, old)) is None:
+    if (constraint := registering.named_constraint(run, table, old)) is None:
         return
     if new in table.constraints:
         run.reject(f"{code(table.label)} already has a constraint {code(new)}.", table, condition="duplicate_object")
     elif constraint.has_index and old in table.indexes:
         if indexes.claim_name(run, table, new):
-            constraints.rename_index(run, table.indexes[old], new)
+            registering.rename_index(run, table.indexes[old], new)
     else:
         for each in [table] if constraint.references else table.family():
-            constraints.rename_constraint(run, each, each.constraints.get(old, constraint), new)
+            registering.rename_constraint(run, each, each.constraints.get(old, constraint), new)
 
 
 def _rename_column(run: Run, table: PgTable, old: str, new: str) -> None:

@@ -14,9 +14,9 @@ from checks.postgres.datatypes import STRINGS, base_of, built_in, can_cast, can_
 from checks.postgres.expressions import type_of
 from checks.postgres.model import UNKNOWN_TYPE, DataType, Dependent, PgColumn, PgConstraint, PgIndex, PgTable
 from checks.postgres.run import Run
-from checks.postgres.statements import columns, constraints
-from checks.postgres.statements.dropping import describe
+from checks.postgres.statements import columns, definitions, foreign_keys
 from checks.postgres.statements.nullability import snapshot
+from checks.postgres.statements.removal import describe
 from checks.postgres.step import Cause
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node
@@ -44,17 +44,17 @@ def change_type(run: Run, table: PgTable, command: Node, only: bool) -> None:
     definition = command["def"]["ColumnDef"]
     column = run.column(table, command["name"])
     old, shown = replace(column), snapshot(column)
-    target = columns.resolve_type(run, definition["typeName"])
+    target = definitions.resolve_type(run, definition["typeName"])
     family = [each for each in table.family() if column.name in each.columns]
     using = definition.get("raw_default")
     source = type_of(using, table, run.catalog) if using else old.data_type
     for each in family:
         own = each.columns[column.name]
-        run.journal.set(own, type=target.plain, custom=target.custom, collation=columns.collation_of(definition))
+        run.journal.set(own, type=target.plain, custom=target.custom, collation=definitions.collation_of(definition))
         own.filled_with = own.filled_with if not using and nodes.is_null(own.filled_with or {}) else None
         if target.custom and target.custom is not old.custom:
             run.depend(target.custom, Dependent(own, each, through=("custom", target.custom)))
-    run.emit(AlterColumn(table, shown, column, columns.type_span(run, definition)))
+    run.emit(AlterColumn(table, shown, column, definitions.type_span(run, definition)))
     if run.judged:
         path = _cast_path(run, old, using)
         _check_allowed(run, table, old, column, definition, only)
@@ -87,14 +87,14 @@ def _check_allowed(run: Run, table: PgTable, old: PgColumn, column: PgColumn, de
         run.expect_columns(table, nodes.column_names(using))
     if any(name in parent.columns for parent in table.parents) or (only and table.children):
         run.reject(f"{code(name)} is inherited: change it in the topmost table, without ONLY.", table)
-    columns.check_type(run, table, column)
+    definitions.check_type(run, table, column)
     for each in table.family():
         if name in nodes.column_names(each.partition_keys):
             run.reject(f"{code(each.label)} is partitioned by {code(name)}, so its type cannot change.", table)
         users = [
             user
             for user in each.dependents
-            if user.columns & {name, columns.ROW_TYPE} and not isinstance(user.item, PgConstraint)
+            if user.columns & {name, definitions.ROW_TYPE} and not isinstance(user.item, PgConstraint)
         ]
         for user in (user for user in users if user.exists):
             reason = f"{code(name)} is used by {describe(user)}. Drop that first, and create it again afterwards."
@@ -123,7 +123,7 @@ def _check_casts(run: Run, table: PgTable, old: PgColumn, column: PgColumn, path
                 table,
             )
     for owner, key in _foreign_keys(table, column.name):
-        if mismatch := constraints.key_mismatch(owner, key):
+        if mismatch := foreign_keys.key_mismatch(owner, key):
             run.reject(f"{mismatch} Drop it first, and add it again once both sides have changed.", table, owner)
 
 

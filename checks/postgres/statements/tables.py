@@ -10,7 +10,16 @@ from checks.core.text import code
 from checks.postgres.locks import Lock
 from checks.postgres.model import DOUBTED, Kind, PgColumn, PgTable, Rows
 from checks.postgres.run import Run
-from checks.postgres.statements import columns, constraints, data, indexes, partitions, routines, views
+from checks.postgres.statements import (
+    constraints,
+    data,
+    definitions,
+    indexes,
+    partitions,
+    registering,
+    routines,
+    views,
+)
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.nodes import Node, bodies, unwrap
 from checks.schema.model import ConstraintKind
@@ -34,7 +43,7 @@ def create_table(run: Run, node: Node, kind: Kind = Kind.TABLE) -> None:
     run.catalog.add(table)
     run.expect_columns(table, nodes.column_names(table.partition_keys))
     for column in table.columns.values():
-        columns.check_definition(run, table, column)
+        definitions.check_definition(run, table, column)
     if "partbound" in node and parents:
         partitions.join_parent(run, table, parents[0], node["partbound"], is_created=True)
     for constraint in _without_repeated_keys(sorted(pending, key=lambda each: _ORDER.index(each["contype"]))):
@@ -50,10 +59,10 @@ def create_table(run: Run, node: Node, kind: Kind = Kind.TABLE) -> None:
 def _inherit(run: Run, table: PgTable, parent: PgTable, *, is_partition: bool) -> None:
     _take_doubt(run, table, parent)
     for column in parent.columns.values():
-        columns.register(run, table, _copy(column, is_local=False, identity=None))
+        definitions.register(run, table, _copy(column, is_local=False, identity=None))
     for check in parent.constraints_of(ConstraintKind.CHECK):
         if not check.no_inherit:
-            constraints.register(run, table, replace(check, inherited=True, valid=True))
+            registering.register(run, table, replace(check, inherited=True, valid=True))
     if not is_partition:
         partitions.become_heir(run, table, parent)
 
@@ -78,8 +87,8 @@ def _add_elements(run: Run, table: PgTable, elements: list[Node]) -> tuple[list[
             inherited = table.columns.get(element["colname"])
             if inherited and inherited.is_local:
                 run.reject(f"The column {code(inherited.name)} is defined twice.", table, condition="duplicate_column")
-            column, added, span = columns.read_definition(run, table, element, inherited)
-            columns.register(run, table, column)
+            column, added, span = definitions.read_definition(run, table, element, inherited)
+            definitions.register(run, table, column)
             column.is_local = "typeName" in element
             pending += added
             run.emit(AddColumn(table, column, span))
@@ -100,9 +109,9 @@ def _copy_like(run: Run, table: PgTable, model: PgTable, options: int) -> None:
             column.default = column.default_tree = None
         if not options & _GENERATED:
             column.generated, column.generated_tree, column.is_virtual = None, None, False
-        columns.register(run, table, column)
+        definitions.register(run, table, column)
     for check in model.constraints_of(ConstraintKind.CHECK) if options & _CONSTRAINTS else ():
-        constraints.register(run, table, replace(check, inherited=False, valid=True))
+        registering.register(run, table, replace(check, inherited=False, valid=True))
 
 
 def _without_repeated_keys(pending: list[Node]) -> list[Node]:
@@ -134,7 +143,7 @@ def create_table_as(run: Run, node: Node) -> None:
         level = views.resolve_query(run, query)
         found, table.is_known = views.result_columns(run, level, into.get("colNames"))
         for column in found.values():
-            columns.register(run, table, column)
+            definitions.register(run, table, column)
         run.emit(CreateTable(table))
     else:
         level = views.define_view(run, table, query, into.get("colNames"))

@@ -23,7 +23,7 @@ def unwrap(node: Node) -> tuple[str, Node]:
 
 
 def bodies(nodes: Iterable[Node] | None) -> list[Node]:
-    return [unwrap(node)[1] for node in nodes or ()]
+    return [body for node in nodes for body in node.values()] if nodes else []
 
 
 def items(node: Node | None) -> list[Node]:
@@ -34,7 +34,7 @@ def items(node: Node | None) -> list[Node]:
 
 
 def strings(nodes: Iterable[Node] | None) -> tuple[str, ...]:
-    return tuple(node["String"].get("sval", "") if "String" in node else "*" for node in nodes or ())
+    return tuple([node["String"].get("sval", "") if "String" in node else "*" for node in nodes or ()])
 
 
 def qualified(nodes: Iterable[Node]) -> Name:

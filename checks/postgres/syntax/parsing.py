@@ -10,10 +10,12 @@ from pglast import parser
 
 from checks.core.text import code
 from checks.postgres.syntax.nodes import Node
+from checks.postgres.syntax.seeds import read_seed
 from checks.postgres.syntax.tokens import outer_tokens
 
 TOO_DEEP = "it is nested too deeply to read"
-_LARGE = 50_000
+_MANY_ROWS = 5_000  # characters of an INSERT
+_CHUNK = 50_000
 _MAX_PARSED = 1_000_000  # the tree takes about 200 times the memory of its text
 _INSERT = re.compile(r"insert\b", re.IGNORECASE)
 _SUBQUERY = re.compile(r"\(\s*(?:select|with)\b", re.IGNORECASE)
@@ -34,8 +36,8 @@ def parse(sql: str, line: int = 1) -> Node:
     """The statement's node, with its type key. Its locations count characters of `sql`, which starts on `line`."""
     if "\0" in sql:
         raise UnreadableError("it holds a NUL character")
-    if len(sql) > _LARGE and _INSERT.match(sql):
-        sql = _without_later_rows(sql, line)
+    if len(sql) > _MANY_ROWS and _INSERT.match(sql):
+        sql = seed.shortened if (seed := read_seed(sql)) else _without_later_rows(sql, line)
     if len(sql) > _MAX_PARSED:
         raise UnreadableError(f"the statement is longer than {_MAX_PARSED:,} characters")
     try:
@@ -114,7 +116,7 @@ def _without_later_rows(sql: str, line: int) -> str:
         if (comma.text, row.text) != (",", "("):
             break
         end = row.end
-        if end - checked > _LARGE:
+        if end - checked > _CHUNK:
             _check_rows(sql[checked:end], line)
             line, checked = line + sql.count("\n", checked, end), end
     _check_rows(sql[checked:end], line)

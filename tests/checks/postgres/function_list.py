@@ -25,7 +25,8 @@ WHERE pronamespace = %s::regnamespace AND proname ~ '^[a-z][a-z0-9_]*$'
   AND proname !~ '^(pg_stat_get|binary_upgrade|bt[a-z0-9_]*cmp$|hash(?!text)|g(in|ist)_)'
   AND NOT proargtypes::oid[] && ARRAY['internal', 'cstring']::regtype[]::oid[]
   AND prorettype NOT IN ('internal'::regtype, 'cstring'::regtype)
-  AND coalesce(obj_description(oid, 'pg_proc'), '') !~ '^(implementation of|I/O|aggregate |less-equal|(small|larg)er of)'
+  AND coalesce(obj_description(oid, 'pg_proc'), '')
+      !~ '^(implementation of|I/O|aggregate |less-equal|(small|larg)er of)'
 GROUP BY proname
 """
 KINDS = {"i": "immutable", "s": "stable", "is": "mixed"}

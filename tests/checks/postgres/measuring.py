@@ -18,7 +18,8 @@ from checks.postgres.syntax.splitting import split
 STOP_WRITERS = "('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')"
 TABLES = "SELECT oid, oid::regclass::text, relkind FROM pg_class WHERE relkind IN ('r', 'p', 'm') AND oid >= 16384"
 SNAPSHOT = """
-SELECT c.oid, coalesce(i.indrelid, c.oid), c.relfilenode, pg_relation_size(c.oid), pg_stat_get_xact_tuples_returned(c.oid)
+SELECT c.oid, coalesce(i.indrelid, c.oid), c.relfilenode, pg_relation_size(c.oid),
+    pg_stat_get_xact_tuples_returned(c.oid)
 FROM pg_class c LEFT JOIN pg_index i ON i.indexrelid = c.oid WHERE c.oid >= 16384 AND c.relkind IN ('r', 'm', 'i')"""
 LOCKS = f"SELECT relation, mode FROM pg_locks WHERE pid = %s AND locktype = 'relation' AND mode IN {STOP_WRITERS}"
 SCHEMAS = "SELECT nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'"
@@ -160,7 +161,9 @@ class Laboratory:
             return False
         after = self._snapshot()
         for oid, (_, _, rows) in self._tables.items():
-            read = sum(now[3] - before.get(each, now[:3] + (0,))[3] for each, now in after.items() if now[0] == oid)
+            read = sum(
+                now[3] - (before[each][3] if each in before else 0) for each, now in after.items() if now[0] == oid
+            )
             # TRUNCATE also swaps the file, but for an empty one.
             if (rows and read * 2 >= rows) or (oid in after and after[oid][1] != before[oid][1] and after[oid][2]):
                 return True

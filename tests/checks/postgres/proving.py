@@ -72,10 +72,7 @@ def _plain(definition):
 def _with_fixes(case, major):
     """Under a runner that we do not know, where a fix may change how the file is wrapped."""
     engine = PostgresEngine(Target.of(Dialect.POSTGRES, str(major)))
-    if engine.fits_one_transaction(split(case.migration)) != case.transaction:
-        setting = case.transaction
-    else:
-        setting = None
+    setting = None if engine.fits_one_transaction(split(case.migration)) == case.transaction else case.transaction
     migration, is_changed = case.migration, False
     for _ in range(6):
         report = review_case(case._replace(migration=migration), major, transaction=setting)
@@ -105,7 +102,9 @@ def _with_plans(case, major):
         run = [step.statement for step in engine.execute(statement, judged=True)]
         if any(each.conditional for each in run):
             return None
-        for sql in [each.sql for each in run if each.outer] or [statement.sql]:
-            if not TRANSACTION_ONLY.match(sql):
-                pieces.append(plans.get(fold(sql)) or (sql.replace("SET LOCAL", "SET") if is_bound else sql) + ";")
+        pieces += [
+            plans.get(fold(sql)) or (sql.replace("SET LOCAL", "SET") if is_bound else sql) + ";"
+            for sql in [each.sql for each in run if each.outer] or [statement.sql]
+            if not TRANSACTION_ONLY.match(sql)
+        ]
     return Case(case.history, "\n".join(pieces), False), all(each.plan for each in _errors(report))

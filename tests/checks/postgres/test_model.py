@@ -59,7 +59,8 @@ def test_a_query_is_described_at_every_level():
     query = describe(
         parse(
             "WITH c AS (SELECT count(name), count(DISTINCT id), count(*) FROM a) "
-            "SELECT x.* FROM a x JOIN b USING (id), c WHERE 5 < a_id AND NOT (lower(name) LIKE '%x' OR x.id IN (1, NULL)) "
+            "SELECT x.* FROM a x JOIN b USING (id), c "
+            "WHERE 5 < a_id AND NOT (lower(name) LIKE '%x' OR x.id IN (1, NULL)) "
             "AND EXISTS (SELECT * FROM b WHERE b.a_id = x.id) LIMIT 1 OFFSET 20 FOR UPDATE"
         ),
         schema,
