@@ -16,7 +16,7 @@ from checks.postgres.locks import Lock
 from checks.postgres.model import DOUBTED, UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgTable, Rows
 from checks.postgres.session import HeldLock
 from checks.postgres.step import Casualty, Cause, Hazard, PostgresStep
-from checks.postgres.syntax.nodes import Name, Node, relation_name
+from checks.postgres.syntax.nodes import Name, Node, find, relation_name
 from checks.postgres.syntax.tokens import action_spans
 
 SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"})
@@ -234,12 +234,19 @@ class Run:
             cascaded=self.cascaded or (),
             has_lock_timeout=any(_is_limit(session.setting(name)) for name in ("lock_timeout", "statement_timeout")),
             transaction_number=session.transaction_number,
+            can_move=not (self.frame.uses_result or self._uses_variables()),
             is_batch=self.frame.is_batch,
         )
         for table, lock in step.strong_locks.items():
             if table not in session.held or lock > session.held[table].lock:
                 self.journal.put(session.held, table, HeldLock(table, lock, self.statement))
         return step
+
+    def _uses_variables(self) -> bool:
+        variables = self.frame.variables
+        return bool(variables) and any(
+            each["fields"][0].get("String", {}).get("sval") in variables for each in find(self.node, "ColumnRef")
+        )
 
     def _effect(self, table: PgTable, lock: Lock) -> Effect:
         blocks = table.blocked_by(lock)

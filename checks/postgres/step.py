@@ -65,6 +65,7 @@ class PostgresStep(Step):
     cascaded: Sequence[Casualty] = ()
     has_lock_timeout: bool = False
     transaction_number: int = 0
+    can_move: bool = True  # False inside a block whose variables or result it needs
     is_batch: bool = False  # in a loop that commits
     condition: str = ""  # of the failure, as PL/pgSQL names it; empty when it is not known
     cure: Any = None  # the safer form, once it has been asked for

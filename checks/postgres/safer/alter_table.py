@@ -61,6 +61,9 @@ class Rewriting:
 
     def _change_types(self) -> None:
         writer, swapped = self._writer, []
+        names = [command["name"] for command in self._commands if command["subtype"] == "AT_AlterColumnType"]
+        if len(set(names)) < len(names):
+            raise NoSaferFormError
         for number in [number for number, found in self._hazards.items() if found[0].cause in _RETYPING]:
             hazard, definition = self._hazards.pop(number)[0], self._commands[number]["def"]["ColumnDef"]
             if cure := retyping.in_place(writer, self._table, hazard, definition):

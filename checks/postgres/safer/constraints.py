@@ -84,7 +84,8 @@ def prove_not_null(writer: Writer, table: PgTable, columns: tuple[str, ...], nam
     if columns and writer.major < 12:
         note = (
             f"Before PostgreSQL 12, NOT NULL always reads the whole table under lock. So {listing(map(code, columns))} "
-            "stays nullable here, and a CHECK constraint keeps NULL out instead."
+            "stays nullable here, and a CHECK constraint keeps NULL out instead. After an upgrade, or when that wait is "
+            f"acceptable, finish with {code(_set_not_null(writer, table, columns[0]).sql)}."
         )
         return Proof(tuple(prepare), (), (note,))
     return Proof(tuple(prepare), tuple(writer.drop_constraint(table, each) for each in helpers), ())
@@ -95,8 +96,12 @@ def require(
 ) -> tuple[tuple[SaferStep, ...], tuple[str, ...]]:
     """The steps that make a column NOT NULL, and their notes."""
     proof = prove_not_null(writer, table, (column,), name)
-    finish = writer.alter(table, "ALTER COLUMN {column} SET NOT NULL", column=writer.name(column))
-    return (*proof.prepare, *([finish] if proof.tidy else []), *proof.tidy), proof.notes
+    finish = [_set_not_null(writer, table, column)] if proof.tidy else []
+    return (*proof.prepare, *finish, *proof.tidy), proof.notes
+
+
+def _set_not_null(writer: Writer, table: PgTable, column: str) -> SaferStep:
+    return writer.alter(table, "ALTER COLUMN {column} SET NOT NULL", column=writer.name(column))
 
 
 def not_null(writer: Writer, table: PgTable, hazard: Hazard, action: str, subtype: str) -> Cure:

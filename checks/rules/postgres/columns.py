@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from checks.core.impact import Work
 from checks.core.operations import AddColumn, AlterColumn
 from checks.core.report import Category, Severity
-from checks.core.target import POSTGRES_ONLY
+from checks.core.target import POSTGRES_ONLY, Target
 from checks.core.text import code, listing
 from checks.postgres.datatypes import is_constrained, narrowing
 from checks.postgres.step import Cause, Hazard, PostgresStep
@@ -69,7 +69,7 @@ def default_needs_version(step: PostgresStep, context: Context) -> Iterator[Prob
     if added:
         from checks.postgres.safer.remedies import split_default
 
-        remedy = split_default(step, context.schema, context.target)
+        remedy = split_default(step, context.schema, Target.of(context.target.dialect, "10"))
         yield Problem(
             f"Instant on PostgreSQL 11 and later; before that, it blocks {code(added[0].table.label)} for a rewrite.",
             f"The server's version is not set, so {context.target} was assumed. Set `server-version` to settle it. "
@@ -137,7 +137,7 @@ def type_change_scans_table(hazard: Hazard, step: PostgresStep, context: Context
     severity=Severity.WARNING,
     summary="The new type cannot hold every value of the old one.",
     why="A smaller scale or precision rounds, and `timestamp` to `date` drops the time, all with no error. A type that "
-    "is only too short for some values stops the migration instead, and fails the writes of code that is still running.",
+    "is only too short for some values stops the migration instead, and fails the writes of running code.",
     example=Example(
         history="CREATE TABLE prices (id bigint PRIMARY KEY, amount numeric(12,4));",
         bad="ALTER TABLE prices ALTER COLUMN amount TYPE numeric(12,2);",

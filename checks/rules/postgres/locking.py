@@ -18,6 +18,7 @@ from checks.postgres.session import HeldLock
 from checks.postgres.step import Cause, PostgresStep
 from checks.rules.definition import Context, Example, Problem, file_rule, statement_rule
 from checks.rules.postgres.base import ORDERS, blocks, named, with_article
+from checks.schema.model import Table
 
 _ADD = "ALTER TABLE orders ADD COLUMN cents bigint;"
 _FILL = "UPDATE orders SET cents = total * 100;"
@@ -55,33 +56,32 @@ def lock_held_during_work(steps: Sequence[PostgresStep], context: Context) -> It
         if held := _lock_during_work(step):
             groups.setdefault(held.statement, (held, []))[1].append(step)
     for held, (step, *later) in groups.values():
-        tables = _busy_tables(step) or [
-            each.table for each in step.effects if each.work.grows and isinstance(each.table, PgTable)
-        ]
-        # A table that the change itself filled may well be small.
-        severity = None if any(map(_busy_tables, (step, *later))) else Severity.WARNING
-        verb = "changes" if _busy_tables(step, Work.ALL_ROWS) else "reads"
-        headline = f"{blocks(held.table, held.lock)} while this {verb} the rows of {named(tables[0])}."
-        lock = with_article(held.lock)
-        if held.statement is step.statement:
-            detail = f"Another part of this statement takes {lock}. Run the two parts in separate transactions."
-            yield Problem(headline, detail, _separate_validation(step), tables=tables, step=step)
-            continue
-        also = f", through {counted(len(later), 'more such statement')} below" if later else ""
-        is_asked_for = held.statement.sql[:4].lower() == "lock"
-        yield Problem(
-            headline,
-            f"The statement {place(held.statement, step.statement)} takes {lock}, which is held until commit{also}. "
-            "Commit before this one, or move it to a later migration.",
-            Remedy(
-                (SaferStep(step.statement.sql, Isolation.FRESH, is_original=True),),
-                plan_only=is_asked_for,
-                note="It then runs without the lock, so other sessions can write meanwhile." if is_asked_for else "",
-            ),
-            severity,
-            tables,
-            step,
-        )
+        yield _held_lock_problem(held, step, later)
+
+
+def _held_lock_problem(held: HeldLock, step: PostgresStep, later: list[PostgresStep]) -> Problem:
+    tables: Sequence[Table] = _busy_tables(step) or [effect.table for effect in step.effects if effect.work.grows]
+    verb = "changes" if _busy_tables(step, Work.ALL_ROWS) else "reads"
+    rows = "its rows" if held.table in tables else f"the rows of {code(tables[0].label)}"
+    headline, lock = f"{blocks(held.table, held.lock)} while this {verb} {rows}.", with_article(held.lock)
+    if held.statement is step.statement:
+        detail = f"Another part of this statement takes {lock}. Run the two parts in separate transactions."
+        return Problem(headline, detail, _separate_validation(step), tables=tables, step=step)
+    also = f", through {counted(len(later), 'more such statement')} below" if later else ""
+    detail = (
+        f"The statement {place(held.statement, step.statement)} takes {lock}, which is held until commit{also}. "
+        "Commit before this one, or move it to a later migration."
+    )
+    # A table that the change itself filled may well be small.
+    severity = None if any(map(_busy_tables, (step, *later))) else Severity.WARNING
+    return Problem(headline, detail, _after_commit(held, step), severity, tables, step)
+
+
+def _after_commit(held: HeldLock, step: PostgresStep) -> Remedy | None:
+    is_asked_for = held.statement.sql[:4].lower() == "lock"
+    note = "It then runs without the lock, so other sessions can write meanwhile." if is_asked_for else ""
+    moved = SaferStep(step.statement.sql, Isolation.FRESH, is_original=True)
+    return Remedy((moved,), plan_only=is_asked_for, note=note) if step.can_move else None
 
 
 def _separate_validation(step: PostgresStep) -> Remedy | None:
