@@ -6,6 +6,9 @@ import pytest
 
 from tests.support.servers import Mysql, start_mariadb, start_postgres
 
+# The stand-in for GitHub is on loopback, whatever proxy the machine has.
+os.environ["no_proxy"] = ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy", os.environ.get("NO_PROXY"))]))
+
 
 @pytest.fixture(scope="session")
 def postgres_of():

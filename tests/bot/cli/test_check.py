@@ -98,6 +98,6 @@ def test_a_terminal_gets_colour_and_progress(project):
     shown = os.read(ours, 1 << 16).decode()
     os.close(ours)
     os.close(theirs)
-    assert re.search(r"\x1b\[31m(\x1b\[1m)?error\[index-not-concurrent\]", shown)
+    assert re.search(r"\x1b\[[\d;]*31m(\x1b\[1m)?error\[index-not-concurrent\]", shown)
     assert "Checking" in shown
     assert "1/2" in shown
