@@ -118,4 +118,5 @@ def _lies_elsewhere(path: str) -> bool:
         return True
     if not (_SET_ASIDE if names_migrations(folders[-1]) else _OTHER_SQL).isdisjoint(words(folders[-1])):
         return True
-    return not _OTHER_SQL.isdisjoint(takewhile(lambda name: not names_migrations(name), reversed(folders)))
+    below_migrations = takewhile(lambda name: not names_migrations(name), reversed(folders))
+    return any(name in _OTHER_SQL for name in below_migrations)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
@@ -44,10 +45,14 @@ class Replay:
     def judged(self) -> bool:
         return self.observer is not None
 
-    def execute(self, statement: Statement) -> None:
+    def execute(self, statement: Statement) -> bool:
+        """False when a judged statement was not wholly understood."""
+        is_read = True
         for step in self.engine.execute(statement, judged=self.judged):
             if self.observer:
                 self.observer.on_step(step)
+                is_read &= step.unread is None
+        return is_read
 
     def unread(self, line: int, end_line: int, cause: str) -> None:
         """Report lines that may reach the database in a way we cannot tell. `cause` is a clause."""
@@ -68,3 +73,8 @@ class Replay:
     def as_written(self, text: str) -> str:
         """Text from an engine or a rule, with the author's placeholders back in it."""
         return spell_out(text, self.spellings)
+
+    def as_written_in_shell(self, command: str) -> str:
+        """The command is already quoted, so a placeholder that a shell could act on stays a stand-in."""
+        plain = {name: each for name, each in self.spellings.items() if re.fullmatch(r"\$\{\w+\}|[\w%@:]+", each)}
+        return spell_out(command, plain)

@@ -102,16 +102,17 @@ class SqlFolder:
     def _history(
         self, files: Sequence[Location], engine: str | None, judged: set[str], removed: Sequence[Location]
     ) -> History:
-        settings, evidence = self._settings, self._evidence
+        change, settings, evidence = self._change, self._settings, self._evidence
         sql = [file for file in files if file.is_sql and file.path not in self._arrived]
         paths = [file.path for file in sql]
         latest = [path for path in paths if path in judged][-_SAMPLES_AT_EACH_END:]
         samples = list(dict.fromkeys([*latest, *paths[-_SAMPLES_AT_EACH_END:], *paths[:_SAMPLES_AT_EACH_END]]))
-        shipped = [path for path in paths if self._change.separately or path not in judged] or paths
+        new = {path for path in judged if change.base is None or not is_file(change.base, path)}
+        shipped = [path for path in paths if change.separately or path not in new] or paths
         engine = engine or self._engine_beside_ours()
         if engine and settings.dialect and not runs_on(engine, settings.dialect):
             settings = settings._replace(dialect=None, server_version=None)
-        runner = find_runner(evidence, sql or removed, samples, settings.runner)
+        runner = find_runner(evidence, sql or removed, shipped[-_SAMPLES_AT_EACH_END:], settings.runner)
         search = ServerSearch(evidence, settings, engine, samples, shipped[-_SHIPPED_SAMPLES:])
         folder, target = self._folder, search.target()
         if other := search.other_engine():
@@ -120,7 +121,7 @@ class SqlFolder:
         places = listed_places(evidence, sql)
         ordered = sorted(files, key=lambda file: (places.get(file.path, _UNLISTED), sort_key(file, runner)))
         migrations = list(self._migrations(ordered, runner, judged, places)) if judged else []
-        faults = self._faults(ordered, runner, judged, removed)
+        faults = self._faults(ordered, runner, judged - new, new, removed)
         return History(folder, runner.name, target, settings, migrations, faults)
 
     def _engine_beside_ours(self) -> str | None:
@@ -132,12 +133,11 @@ class SqlFolder:
         return engine if any(engine_named(name.rstrip("/")) in DIALECTS for name in siblings) else None
 
     def _faults(
-        self, ordered: Sequence[Location], runner: Runner, judged: set[str], removed: Sequence[Location]
+        self, ordered: Sequence[Location], runner: Runner, edited: set[str], new: set[str], removed: Sequence[Location]
     ) -> list[Fault]:
         change = self._change
-        once = [file.path for file in ordered if file.path in judged and not self._may_be_edited(file, runner)]
+        once = [file.path for file in ordered if file.path in edited and not self._may_be_edited(file, runner)]
         faults = edit_faults(change, once, [file.path for file in removed if file.flyway_prefix != "R"])
-        new = {path for path in judged if change.base is None or not is_file(change.base, path)}
         faults += reuse_faults(ordered, new, runner)
         if change.base is not None:
             renamed = {file.version for file in removed}

@@ -62,11 +62,9 @@ class SqlMigration:
         script.play(replay, self.path, self._standing.shipped_lines)
 
     def _runner_of(self, text: str) -> Runner:
-        """Unless the settings name the runner, a file with up and down marks of another is read that one's way."""
-        marked = None if self._settings.runner else marked_runner(text)
-        if marked and marked.name != self._runner.name and (marked.up or self._runner is PLAIN):
-            return marked
-        return self._runner
+        """Where we know of no runner, the marks in the file decide."""
+        is_unknown = self._runner is PLAIN and self._settings.runner is None
+        return (marked_runner(text) if is_unknown else None) or self._runner
 
     def _opts_out(self) -> bool:
         """Whether something beside the text keeps the file out of a transaction."""

@@ -19,5 +19,13 @@ def spell_out(text: str, spellings: Mapping[str, str]) -> str:
     """Put each placeholder back. A spelling may be for a stand-in with its quotes, as psql's `:'name'` is."""
     if not spellings or _PREFIX not in text:
         return text
-    quoted = rf"(['\"]?)({STAND_IN})\1"
-    return re.sub(quoted, lambda it: spellings.get(it[0]) or it[1] + spellings.get(it[2], it[2]) + it[1], text)
+
+    def spell(found: re.Match[str]) -> str:
+        quote, name = found.groups()
+        spelling = spellings.get(name, name)
+        neighbours = text[max(found.start(2) - 1, 0) : found.start(2)] + text[found.end(2) : found.end(2) + 1]
+        if spelling.startswith(":") and re.search(r"\w", neighbours):
+            spelling = spelling.strip(":'\"")  # psql cannot put a variable inside a name, such as one that we made up
+        return spellings[found[0]] if quote and found[0] in spellings else quote + spelling + quote
+
+    return re.sub(rf"(['\"]?)({STAND_IN})\1", spell, text)

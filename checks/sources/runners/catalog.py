@@ -14,7 +14,7 @@ PLAIN = Runner(
     way_out=OUTSIDE,
     # What node-pg-migrate, Play, MyBatis, dbdeploy and tern write, and people who have no runner.
     up=r"(?:--|#)[- \t]*(?:up migration|!ups)\b",
-    down=r"(?:--|#)[- \t]*(?:down migration\b[- \t]*$|!downs\b|//[ \t]*@undo\b|create above / drop below)",
+    down=r"(?:--|#)[- \t]*(?:(?P<needs_up>down migration)[- \t]*$|!downs\b|//[ \t]*@undo\b|create above / drop below)",
     versions_are_unique=False,
 )
 

@@ -48,7 +48,7 @@ class Runner(NamedTuple):
     way_out: str  # ends "A new migration, ..." so that it runs outside a transaction; empty when none can
     mark: str = ""  # lower-case text that only this runner's files have
     up: str = ""  # matches the line that opens a forward part
-    down: str = ""  # matches the line that opens a down part
+    down: str = ""  # matches the line that opens a down part; with the group `needs_up`, only after an up line
     wraps_each_part: bool = False  # and not all the forward parts of a file together
     directive: Directive | None = None
     sidecar: str = ""  # the file beside a migration that can switch its transaction off; {} is the migration's name

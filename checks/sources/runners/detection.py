@@ -36,6 +36,7 @@ def runner_by_own_files(evidence: Evidence) -> Runner | None:
 
 
 def find_runner(evidence: Evidence, files: Sequence[Location], samples: Sequence[str], chosen: str | None) -> Runner:
+    """`samples` should be files that have run: a comment in a new one does not change what runs it."""
     runner = catalog.RUNNERS.get(chosen or "") or _by_marks_and_files(evidence, samples) or _by_names(evidence, files)
     if runner is catalog.FLYWAY:
         return _configure_flyway(evidence)

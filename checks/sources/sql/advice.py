@@ -93,6 +93,8 @@ class Adviser:
         script, statement = self._script, site.request.step.statement
         if site.request.remedy.plan_only or (site.is_isolated and (statement.outer or site.prepends)):
             return False
+        if statement.start > script.open_quote:
+            return False
         # Where we blanked a template's tags inside the statement, steps made from it would lose them.
         if not (site.prepends or script.draft.text.startswith(statement.sql, statement.start)):
             return False

@@ -14,8 +14,8 @@ from checks.sources.sql.templates import KEYWORDS
 from checks.sources.stand_ins import STAND_IN, spell_out, stand_in
 
 _PLACEHOLDER = (
-    r"\$\{(?P<dollar>[A-Za-z_][^{}\n]{0,200})\}"
-    rf"|\{{\{{-?[ \t]*(?!(?:{KEYWORDS})\b)(?P<braces>[A-Za-z_.$][^{{}}\n]{{0,200}})\}}\}}"
+    r"\$\{(?P<dollar>[A-Za-z_][^{}`\n]{0,200})\}"
+    rf"|\{{\{{-?[ \t]*(?!(?:{KEYWORDS})\b)(?P<braces>[A-Za-z_.$][^{{}}`\n]{{0,200}})\}}\}}"
     r"|@(?P<at>extschema)@"
     r"|(?<![\w'\"%$])(?P<paired>\$)?%(?P<percent>[A-Z][A-Z_]{2,40})%(?(paired)\$|(?!['\"%]))"
 )

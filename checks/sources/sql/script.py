@@ -56,6 +56,7 @@ class Script:
             mask_mysql_commands(draft)
             mask_tight_comments(draft)
         self.runs: list[Run] = []
+        self.open_quote = len(draft.sql)  # from here on, a quote that a fix adds could close the author's stray one
         self._lines = LineCounter(draft.sql)
         self._unread = deque(sorted(draft.unread))
         self._uncertain = sorted(draft.uncertain)
@@ -149,7 +150,8 @@ class Script:
                 elif not engine.in_transaction:
                     engine.begin()
                     is_implicit = True
-            replay.execute(statement)
+            if not replay.execute(statement) and statement.sql.count("'") % 2:
+                self.open_quote = min(self.open_quote, statement.start)
         if is_implicit:
             engine.commit()
 

@@ -72,6 +72,8 @@ def _parts(sql: str, runner: Runner) -> Iterator[tuple[Span | None, int, int, bo
     header, start, is_forward = None, 0, True
     if runner.up:
         for line in re.finditer(rf"^(?:(?P<up>{runner.up})|{runner.down or '(?!)'}).*", sql, LINES):
+            if header is None and line.groupdict().get("needs_up"):
+                continue
             yield header, start, line.start(), is_forward
             header, start, is_forward = line.span(), line.end(), line["up"] is not None
     yield header, start, len(sql), is_forward

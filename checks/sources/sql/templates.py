@@ -16,6 +16,10 @@ _TAG = (
     r"|\{%[-+]?[ \t]*(?P<jinja>(?:end)?(?:if|elif|else|for|set|include|import|from|macro|raw|block)\b[^{}]{0,400})%\}"
     r"|\{\#\s[^{}]{0,2000}\#\}"
 )
+# Seed data often holds templates of the application's own.
+_NOT_CODE = r"--[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[(,=]\s*+(?P<dollar>\$\w{0,62}\$)(?s:.*?)(?:(?P=dollar)|\Z)"
+_POSTGRES_STRING = r"\b[eE]'(?:[^'\\]++|\\(?s:.)|'')*+'|'[^']*+'"
+_MYSQL_STRING = r"'(?:[^'\\]++|\\(?s:.))*+'?|\"(?:[^\"\\]++|\\(?s:.))*+\"?|#[^\n]*"
 _LOOPS = ("range", "for", "with", "define", "block", "macro")
 _INCLUDES = ("template", "include")
 
@@ -38,11 +42,13 @@ class _Choice:
 
 def mask_templates(draft: Draft, dialect: Dialect) -> None:
     """Keep the branches for this server. Both sides of any other condition are read, and neither is certain."""
-    if "{{" not in draft.sql and "{%" not in draft.sql and "{#" not in draft.sql:
+    if not any(opening in draft.sql for opening in ("{{", "{%", "{#")) or not re.search(_TAG, draft.sql):
         return
     hidden: list[Span] = []
     choices: list[_Choice] = []
-    for tag in re.finditer(_TAG, draft.sql):
+    strings = _POSTGRES_STRING if dialect is Dialect.POSTGRES else _MYSQL_STRING
+    found = re.finditer(f"(?P<tag>{_TAG})|{_NOT_CODE}|{strings}", draft.sql)
+    for tag in (each for each in found if each["tag"]):
         hidden.append(tag.span())
         keyword, *condition = re.findall(r"\w+|!", tag["go"] or tag["jinja"] or "") or [""]
         if (tag["go"] or "").startswith("/*"):

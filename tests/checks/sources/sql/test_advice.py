@@ -135,6 +135,11 @@ def test_a_fix_keeps_what_shares_its_lines():
     assert project.cured() == f"  /* a */ {CONCURRENT[:-1]} /* b */ ; SELECT 1; -- c\n"
 
 
+def test_no_fix_follows_a_quote_that_is_never_closed():
+    project = Project("plain", f"SELECT 'a;\n{ADD}")
+    assert project.fixed() == project.text
+
+
 def test_a_timeout_goes_above_the_comments_so_that_an_ignore_still_holds():
     accepted = "-- migration-review: ignore drop-column -- unused\nALTER TABLE orders DROP COLUMN total;"
     project = Project("sqlx", f"-- no-transaction\n{accepted}")

@@ -36,11 +36,14 @@ def test_judges_the_forward_part_on_its_own_line(runner, dialect):
     "mark", ["-- Down Migration", "# --- !Downs", "-- //@UNDO", "---- create above / drop below ----"]
 )
 def test_skips_the_down_parts_of_smaller_runners(mark):
-    assert rule_names(review_sql(f"SELECT 1;\n{mark}\nDROP TABLE orders;", HISTORY)) == []
+    assert rule_names(review_sql(f"-- Up Migration\nSELECT 1;\n{mark}\nDROP TABLE orders;", HISTORY)) == []
 
 
-def test_a_remark_about_a_down_migration_hides_nothing():
-    assert "drop-table" in rule_names(review_sql("-- Down migration is not possible\nDROP TABLE orders;", HISTORY))
+@pytest.mark.parametrize(
+    ("runner", "remark"), [("plain", "-- Down migration"), ("flyway", "-- +goose Up\n-- +goose Down")]
+)
+def test_a_comment_that_the_runner_does_not_read_hides_nothing(runner, remark):
+    assert "drop-table" in rule_names(Project(runner, f"{remark}\nDROP TABLE orders;").review())
 
 
 @pytest.mark.parametrize(
@@ -158,6 +161,17 @@ def test_a_configured_placeholder_takes_its_value_and_fixes_keep_the_placeholder
     assert "public_idx ON ${schema}.orders (total);" in cured
 
 
+def test_a_name_made_from_a_psql_variable_is_still_a_name():
+    cured = Project("plain", 'ALTER TABLE :"tbl" ADD CHECK (a > 0);').cured()
+    assert 'ALTER TABLE :"tbl" VALIDATE CONSTRAINT tbl_a_check;' in cured
+
+
+def test_a_placeholder_cannot_smuggle_text_into_a_command():
+    (error,) = Project("plain", "ALTER TABLE ${a;$(id)}orders MODIFY a bigint;", dialect="mysql").errors()
+    assert error.plan_language == "sh"
+    assert "$(id)" not in error.plan
+
+
 def test_a_placeholder_for_a_value_is_not_a_missing_column():
     assert not lines_of(review_sql("ALTER TABLE orders ADD COLUMN cap int DEFAULT ${cap};", HISTORY), "failure")
 
@@ -167,6 +181,7 @@ def test_a_placeholder_for_a_value_is_not_a_missing_column():
     [
         "SELECT '{{1,2},{3,4}}'::int[], (ARRAY[1,2])[1:id], (ARRAY[1])[ :id] FROM orders WHERE note LIKE '%ABC%';",
         "SELECT E'\\'\n\\i a.sql', $x$\n\\i b.sql\n$x$; /* /* */\n\\i c.sql\n*/",
+        "INSERT INTO users VALUES (1, '{{range .A}}{{end}}'), (2, $t$it's {% for a in b %}$t$); -- {{ template }}",
         "COPY users FROM stdin;\n1\t\\N\n\\.\nSELECT 1;",
     ],
 )
