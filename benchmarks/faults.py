@@ -12,11 +12,11 @@ import psutil
 from tests.standin import StandIn
 from tests.support.bot_process import serving
 from tests.support.processes import wait_for
-from tests.support.queue_rows import skip_pauses
+from tests.support.queue_rows import skip_pauses, statuses
 from tests.support.servers import start_postgres
 
 FAILURE_RATE = 0.1
-DELIVERIES_PER_SECOND = 8
+MOST_SECONDS_BETWEEN_DELIVERIES = 2
 MOST_SECONDS_TO_SETTLE = 900
 COLUMNS = 500
 MAIN = {
@@ -42,6 +42,8 @@ class Result(NamedTuple):
     takeovers: int
     calls: int
     failed_calls: int
+    checks: int
+    comments: int
     right_heads: int
     wrong_checks: int  # on any head, superseded ones included
     duplicate_comments: int  # ever posted, even if removed later
@@ -65,10 +67,14 @@ class Author:
         action()
         self.verdicts[self.pull.head_sha] = self._verdict()
 
-    def duplicate_comments(self):
-        """A file is unsafe only once, in one statement, so no headline may ever be posted on it twice."""
+    def posted(self):
+        """The path and bold headline of every comment so far, removed ones included."""
         drafts = [call.args[0] for call in self._store_comment.call_args_list]
-        return len(drafts) - len({(draft["path"], draft["body"].split("**")[1]) for draft in drafts})
+        return [(draft["path"], draft["body"].split("**")[1]) for draft in drafts]
+
+    def duplicate_comments(self):
+        """A file is unsafe only once, in one statement, so no headline may be posted on it twice."""
+        return len(self.posted()) - len(set(self.posted()))
 
     def misplaced_comments(self):
         return len({comment["path"] for comment in self.pull.comments} ^ self.unsafe)
@@ -125,6 +131,8 @@ def run(load, database_url=None):
             takeovers=sum(len(bot.records("took over a job")) for bot in everyone),
             calls=len(github.calls),
             failed_calls=github.faults.injected,
+            checks=len(runs),
+            comments=sum(len(author.posted()) for author in authors),
             right_heads=sum(_is_right(author.pull.check, verdicts) for author in authors),
             wrong_checks=sum(not _is_right(each, verdicts) for each in runs),
             duplicate_comments=sum(author.duplicate_comments() for author in authors),
@@ -138,7 +146,6 @@ def _deliver(load, chance, repository, bots):
     authors, kills = [], 0
     crash = load.deliveries * 3 // 5
     for number in range(load.deliveries):
-        due = time.monotonic() + 1 / DELIVERIES_PER_SECOND
         webhooks.url = chance.choice(bots).webhook_url
         if number < load.pulls:
             authors.append(Author(repository, chance))
@@ -154,11 +161,22 @@ def _deliver(load, chance, repository, bots):
         elif number % load.deliveries_per_kill == load.deliveries_per_kill - 1:
             time.sleep(chance.uniform(0.02, 0.1))  # into the job of this delivery
             kills += _kill_a_worker(chance.choice(bots), chance)
-        if load.skips_pauses:
-            skip_pauses(bots[0])
-        time.sleep(max(0, due - time.monotonic()))
+        if bots[0].workers():
+            _let_it_keep_up(load, bots[0])
     webhooks.url = bots[0].webhook_url
     return authors, kills
+
+
+def _let_it_keep_up(load, bot):
+    """Behind a long backlog nearly every head is superseded, and a review that never runs cannot go wrong."""
+
+    def is_keeping_up():
+        if load.skips_pauses:
+            skip_pauses(bot)
+        return list(statuses(bot).values()).count("ENQUEUED") <= load.pulls // 10
+
+    with suppress(TimeoutError):
+        wait_for(is_keeping_up, "the backlog to shrink", MOST_SECONDS_BETWEEN_DELIVERIES)
 
 
 def _kill_a_worker(bot, chance):

@@ -35,6 +35,8 @@ class Settings:
     data_dir: Path
     database_url: URL
     workers: int
+    analysis_seconds: int
+    analysis_memory_mib: int
     takeover_seconds: int
     log_level: str
 
@@ -43,16 +45,22 @@ def read_settings(environment: Mapping[str, str]) -> Settings:
     # Compose files and .env templates pass an unset variable as an empty one.
     given = {name: value for name, value in environment.items() if value.strip()}
     data_dir = Path(given.get("DATA_DIR", "data")).absolute()
+
+    def number(name: str, default: int, lowest: int, highest: int) -> int:
+        return _number(given[name], name, lowest, highest) if name in given else default
+
     return Settings(
         credentials=_credentials(given),
         api_url=web_address(given.get("GITHUB_API_URL", "https://api.github.com"), "GITHUB_API_URL"),
         public_url=web_address(given["PUBLIC_URL"], "PUBLIC_URL") if "PUBLIC_URL" in given else None,
         host=given.get("HOST", "127.0.0.1").strip(),
-        port=_number(given.get("PORT", "3000"), "PORT", 1, 65535),
+        port=number("PORT", 3000, 1, 65535),
         data_dir=data_dir,
         database_url=_database_url(given.get("DATABASE_URL"), data_dir),
-        workers=_number(given.get("WORKERS", "1"), "WORKERS", 1, 64),
-        takeover_seconds=_number(given.get("TAKEOVER_SECONDS", "30"), "TAKEOVER_SECONDS", 3, 3600),
+        workers=number("WORKERS", 1, 1, 64),
+        analysis_seconds=number("ANALYSIS_SECONDS", 120, 1, 600),
+        analysis_memory_mib=number("ANALYSIS_MEMORY_MIB", 1024, 256, 65536),
+        takeover_seconds=number("TAKEOVER_SECONDS", 30, 3, 3600),
         log_level=_log_level(given.get("LOG_LEVEL", "info")),
     )
 

@@ -1,7 +1,9 @@
 """The queue's rows: adding them, counting them and clearing them away. Any process may do this."""
 
+import threading
 import time
 from collections import Counter
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ import sqlalchemy as sa
 from dbos import DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, WorkflowStatus
 
 from bot.jobs.attempt import Attempt
-from bot.jobs.database import SCHEMA
+from bot.jobs.database import SCHEMA, flush
 from bot.jobs.heartbeats import live_workers
 
 # Stored rows hold these names, so a release that changed one would strand the jobs of the release before it.
@@ -39,6 +41,8 @@ class JobQueue:
     def __init__(self, engine: sa.Engine, takeover_seconds: int) -> None:
         self._engine = engine
         self._takeover_seconds = takeover_seconds
+        # SQLite's writers wait for each other by sleeping, up to 100 ms at a time. A lock passes the turn at once.
+        self._turn = threading.Lock() if engine.dialect.name == "sqlite" else nullcontext()
         self._client = DBOSClient(
             system_database_engine=engine,
             dbos_system_schema=SCHEMA,
@@ -55,7 +59,7 @@ class JobQueue:
         )
 
     def add(self, attempt: Attempt, pause: float = 0) -> None:
-        """Returns once the attempt is committed. While it pauses it holds neither a worker nor its pull request."""
+        """While an attempt pauses, it holds neither a worker nor its pull request."""
         options: EnqueueOptions = {
             "workflow_name": REVIEW,
             "workflow_id": attempt.key,
@@ -65,7 +69,13 @@ class JobQueue:
         }
         if pause:
             options["delay_seconds"] = pause
-        self._client.enqueue(options, attempt.to_stored())
+        with self._turn:
+            self._client.enqueue(options, attempt.to_stored())
+
+    def accept(self, attempt: Attempt) -> None:
+        """Returns once the attempt is on disk, so that it may be acknowledged. Also raises OSError."""
+        self.add(attempt)
+        flush(self._engine)
 
     def starts_of(self, attempt: Attempt) -> int:
         """How often a worker has taken this attempt: more than once if one died over it."""

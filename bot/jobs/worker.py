@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from bot.github.app import GitHubApp
 from bot.github.reviewer import Reviewer
 from bot.jobs.attempt import Attempt
-from bot.jobs.database import SCHEMA, cause_of, connect, driver_options
+from bot.jobs.database import SCHEMA, cause_of, connect
 from bot.jobs.heartbeats import Heartbeat
 from bot.jobs.outcome import make_attempt
 from bot.jobs.queue import APPLICATION, APPLICATION_VERSION, REVIEW, JobQueue
@@ -20,7 +20,7 @@ from bot.jobs.upkeep import Upkeep
 from bot.settings import Settings
 
 JOBS_AT_ONCE = 4
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.1
 _DATABASE_RETRY_SECONDS = 2
 _T = TypeVar("_T")
 
@@ -31,9 +31,8 @@ class JobWorker:
     """One for each process, made after the fork."""
 
     def __init__(self, settings: Settings, app: GitHubApp) -> None:
-        engine = connect(settings.database_url)
-        self._settings = settings
-        self._reviewer = Reviewer(app)
+        self._engine = engine = connect(settings.database_url)
+        self._reviewer = Reviewer(app, seconds=settings.analysis_seconds, memory_mib=settings.analysis_memory_mib)
         self._queue = JobQueue(engine, settings.takeover_seconds)
         self._heartbeat = Heartbeat(engine, settings.data_dir / "workers")
         self._in_hand: set[str] = set()
@@ -81,10 +80,8 @@ class JobWorker:
             "name": APPLICATION,
             "application_version": APPLICATION_VERSION,
             "executor_id": self._heartbeat.worker,
-            "system_database_url": self._settings.database_url.render_as_string(hide_password=False),
+            "system_database_engine": self._engine,
             "dbos_system_schema": SCHEMA,
-            "sys_db_pool_size": JOBS_AT_ONCE + 4,
-            "db_engine_kwargs": {"connect_args": driver_options(self._settings.database_url)},
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,
             "use_listen_notify": False,

@@ -25,7 +25,6 @@ from bot.web.credentials import CredentialStore
 WEB_WORKERS = 2
 _WEB_THREADS = 8
 _GRACE_SECONDS = 20
-_JOB_NICENESS = 5
 _TICK_SECONDS = 0.1
 
 log = structlog.get_logger(__name__)
@@ -76,7 +75,6 @@ class _Worker(ThreadWorker):
     def _run_jobs(self) -> NoReturn:
         for listener in self.sockets:
             listener.close()
-        os.nice(_JOB_NICENESS)
         try:
             self._work_until_told_to_stop()
         except Exception:

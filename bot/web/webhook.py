@@ -66,8 +66,8 @@ class Webhook:
             return _Answer(200, "ignored", "this event needs no review")
         try:
             delivery = delivery or hashlib.sha256(body).hexdigest()
-            self._queue.add(Attempt(delivery, job.to_json(), job.partition_key, time.time()))
-        except SQLAlchemyError as error:
+            self._queue.accept(Attempt(delivery, job.to_json(), job.partition_key, time.time()))
+        except (SQLAlchemyError, OSError) as error:
             log.error("could not store the job", cause=cause_of(error))
             return _Answer(503, "unavailable", "the job could not be stored")
         return _Answer(202, "queued", "the review is queued")

@@ -62,6 +62,7 @@ def test_settings_do_not_show_their_secrets():
         ({"PRIVATE_KEY": "", "PRIVATE_KEY_PATH": PEM}, "cannot read the file at PRIVATE_KEY_PATH"),
         ({"PORT": "65536"}, "PORT must be a whole number from 1 to 65535"),
         ({"PORT": "８０"}, "PORT must be"),
+        ({"ANALYSIS_MEMORY_MIB": "1G"}, "ANALYSIS_MEMORY_MIB must be"),
         ({"WORKERS": "0"}, "WORKERS must be"),
         ({"TAKEOVER_SECONDS": "0.5"}, "TAKEOVER_SECONDS must be"),
         ({"LOG_LEVEL": "loud"}, "LOG_LEVEL must be one of"),

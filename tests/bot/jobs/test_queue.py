@@ -1,3 +1,4 @@
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -91,3 +92,12 @@ def test_instances_can_start_together_on_an_empty_database_as_an_ordinary_role(p
             list(instances.map(prepare, [url.set(username=url.database)] * 3))
         schemas = admin.execute("SELECT DISTINCT schemaname FROM pg_tables WHERE tableowner = %s", [url.database])
         assert schemas.fetchall() == [("migration_review",)]
+
+
+def test_sqlite_s_log_is_synced_after_the_commit_wherever_the_file_is(tmp_path, monkeypatch):
+    (folder := tmp_path / "odd name?%41#").mkdir()
+    prepare(url := read_settings({"DATA_DIR": str(folder)}).database_url)
+    queue, synced = JobQueue(connect(url), takeover_seconds=30), []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file).st_ino, queue.backlog().jobs_waiting)))
+    queue.accept(Attempt("guid", {}, "partition", 0))
+    assert synced == [((folder / "queue.sqlite-wal").stat().st_ino, 1)]
