@@ -101,7 +101,7 @@ def judge_path(location: Location, declared: Collection[str] = ()) -> Verdict:
     if location.flyway_prefix or is_in_migration_folder(location):
         return Verdict.YES
     if not location.version:
-        if "migrat" in location.label.lower():
+        if re.match(r"(?i)migrat(?:e|ion)[._-]", location.label):
             return Verdict.YES
         is_likely = is_near_migrations or names_migrations(location.label) or names_a_database(nearest[0])
         return Verdict.IF_MARKED if is_likely or nearest[0] == "deploy" else Verdict.NO

@@ -93,6 +93,7 @@ def test_an_index_of_the_migrations_gives_their_order(index, text, folder):
         "db/queries/001_users.sql",
         "db/schema.sql",
         "db/structure.sql",
+        "store/sqlc/job_migration.sql",
         "db/seeds/001_users.sql",
         "db/migrations/seed.sql",
         "docker/docker-entrypoint-initdb.d/01_init.sql",
