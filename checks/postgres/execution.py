@@ -47,6 +47,7 @@ def _no_effect(run: Run, node: Node) -> None:
 
 
 _HANDLERS: dict[str, Callable[[Run, Node], None]] = {
+    "AlterDatabaseSetStmt": control.set_database_default,
     "AlterDomainStmt": custom_types.alter_domain,
     "AlterEnumStmt": custom_types.alter_enum,
     "AlterFunctionStmt": routines.alter_routine,

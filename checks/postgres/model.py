@@ -133,7 +133,7 @@ class PgTable(Table):
     kind: Kind = Kind.TABLE
     epoch: int = 0
     is_assumed: bool = False  # the history uses it without creating it
-    is_described: bool = False  # its name is a phrase, such as "the table of some_index"
+    phrase: str = ""  # how the name begins, for one that can only be described: "the table of"
     is_dropped: bool = False
     rows: Rows = Rows.MANY
     unlogged: bool = False

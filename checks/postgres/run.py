@@ -33,6 +33,7 @@ class Run:
         self.operations: list[Operation] = []
         self.hazards: list[Hazard] = []
         self.cascaded: list[Casualty] = []
+        self.freed_names: set[str] = set()
         self.failure: Failure | None = None
         self.condition = ""  # of the failure, as PL/pgSQL names it; empty when we do not know
         self.is_curable = False  # the safer form of its hazards is also the way round its failure
@@ -156,9 +157,9 @@ class Run:
             self.assume(f"{code(found.label)} is not in the history, so it is taken to exist and to hold rows.")
         return found
 
-    def unseen_table(self, description: str) -> PgTable:
+    def unseen_table(self, phrase: str, name: object = "") -> PgTable:
         """Stands for tables that the statement locks and the history does not show."""
-        return PgTable(name=description, is_known=False, is_assumed=True, is_described=True, epoch=DOUBTED)
+        return PgTable(name=f"{phrase} {name}".rstrip(), phrase=phrase, is_known=False, is_assumed=True, epoch=DOUBTED)
 
     def create_relation(self, range_var: Node, kind: Kind, *, if_not_exists: bool = False) -> PgTable | None:
         """A relation for the handler to fill and then add to the catalog. None when there is one already."""
@@ -232,6 +233,7 @@ class Run:
             hazards=self.hazards or (),
             held=self._held_during_work(),
             cascaded=self.cascaded or (),
+            freed_names=self.freed_names or (),
             has_lock_timeout=any(_is_limit(session.setting(name)) for name in ("lock_timeout", "statement_timeout")),
             transaction_number=session.transaction_number,
             can_move=not (self.frame.uses_result or self._uses_variables()),

@@ -63,6 +63,7 @@ class Session:
         self.in_transaction = False
         self.transaction_number = 0
         self.settings: dict[str, tuple[str, ...]] = {}
+        self.database_settings: dict[str, tuple[str, ...]] = {}  # what each later session starts with
         self.prepared: dict[str, Node] = {}
         self.drained: set[PgTable] = set()  # a loop deleted from them, perhaps until no row was left
         # The rest last until the transaction ends.
@@ -80,7 +81,7 @@ class Session:
         return self.local_settings.get(name, self.settings.get(name, ()))
 
     def reconnect(self) -> None:
-        self.settings.clear()
+        self.settings = dict(self.database_settings)
         self.prepared.clear()
         self.drained.clear()
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -63,6 +63,7 @@ class PostgresStep(Step):
     hazards: Sequence[Hazard] = ()
     held: HeldLock | None = None  # taken earlier in the transaction; set only when this statement's work grows
     cascaded: Sequence[Casualty] = ()
+    freed_names: Collection[str] = ()  # of the indexes and constraints that it drops
     has_lock_timeout: bool = False
     transaction_number: int = 0
     can_move: bool = True  # False inside a block whose variables or result it needs

@@ -12,7 +12,7 @@ from checks.postgres.safer import columns, constraints, retyping
 from checks.postgres.safer.writing import Cure, NoSaferFormError, Writer
 from checks.postgres.statements.alter_table import pass_of
 from checks.postgres.step import Cause, Hazard, PostgresStep
-from checks.postgres.syntax.nodes import bodies, relation_name
+from checks.postgres.syntax.nodes import Node, bodies, relation_name, strings, unwrap
 from checks.postgres.syntax.tokens import action_spans
 
 _RETYPING = (Cause.TYPE_REWRITE, Cause.TYPE_RECHECK)
@@ -32,6 +32,16 @@ def validation_apart(step: PostgresStep) -> Remedy | None:
     return Remedy((SaferStep(head + ", ".join(kept), is_original=True), *validations)) if kept and validations else None
 
 
+def _made_not_null(command: Node) -> tuple[str, ...]:
+    kind, definition = unwrap(command.get("def", {}))
+    if command["subtype"] in ("AT_SetNotNull", "AT_AddIdentity"):
+        return (command["name"],)
+    if command["subtype"] == "AT_AddColumn":
+        is_required = any(each["contype"] == "CONSTR_NOTNULL" for each in bodies(definition.get("constraints")))
+        return (definition["colname"],) if is_required else ()
+    return strings(definition.get("keys")) if kind == "Constraint" and definition["contype"] == "CONSTR_PRIMARY" else ()
+
+
 class Rewriting:
     def __init__(self, writer: Writer, hazards: Sequence[Hazard]) -> None:
         self._writer, node = writer, writer.step.node
@@ -47,14 +57,26 @@ class Rewriting:
         self._after: list[SaferStep] = []
         self._notes: list[str] = []
         self._techniques: list[Technique] = []
+        self._is_deferring = False
+        self._changed_columns = {
+            command["def"]["ColumnDef"].get("colname") or command["name"]
+            for command in self._commands
+            if command["subtype"] in ("AT_AddColumn", "AT_AlterColumnType")
+        }
 
     def remedy(self) -> Remedy:
+        required = [name for command in self._commands for name in _made_not_null(command)]
+        if self._writer.major < 12 and len(set(required)) < len(required):
+            raise NoSaferFormError  # one cure would leave nullable what another action needs NOT NULL
         self._change_types()
-        for number, hazards in sorted(self._hazards.items(), key=lambda each: pass_of(self._commands[each[0]])):
-            self._apply(number, self._cure(hazards))
-        for number, command in enumerate(self._commands):
-            if command["subtype"] == "AT_ValidateConstraint":
+        for number in sorted(self._actions, key=lambda number: pass_of(self._commands[number])):
+            command = self._commands[number]
+            if number in self._hazards:
+                self._apply(number, self._cure(self._hazards[number]))
+            elif command["subtype"] == "AT_ValidateConstraint":
                 self._apply(number, Cure(None, after=(self._writer.validate(self._table, command["name"]),)))
+            else:
+                self._apply(number, Cure(self._actions[number]))
         steps = (*self._before, *self._what_remains(), *self._after)
         technique = self._techniques[0] if len(self._commands) == len(self._techniques) == 1 else Technique.OTHER
         return Remedy(steps, technique, plan_only=bool(self._notes), note=" ".join(dict.fromkeys(self._notes)))
@@ -113,14 +135,12 @@ class Rewriting:
     def _apply(self, number: int, cure: Cure) -> None:
         self._notes += cure.notes
         self._techniques.append(cure.technique)
-        changed = {
-            command["def"]["ColumnDef"].get("colname") or command["name"]
-            for command in self._commands
-            if command["subtype"] in ("AT_AddColumn", "AT_AlterColumnType")
-        }
-        if changed.intersection(cure.needs):
+        adds_column = self._commands[number]["subtype"] == "AT_AddColumn"
+        # What needs a new column waits for the statement, and whatever the server would do later waits too.
+        if not adds_column and (self._is_deferring or self._changed_columns.intersection(cure.needs)):
             own = [self._writer.alter(self._table, "{action}", action=cure.action)] if cure.action else []
-            cure = Cure(None, after=(*cure.before, *own, *cure.after))
+            cure, self._is_deferring = Cure(None, after=(*cure.before, *own, *cure.after)), True
+        self._is_deferring |= adds_column and bool(cure.after)
         self._before += cure.before
         self._after += cure.after
         if cure.action:

@@ -11,7 +11,7 @@ from checks.postgres.model import PgColumn, PgTable
 from checks.postgres.safer import constraints
 from checks.postgres.safer.backfill import backfill
 from checks.postgres.safer.writing import Cure, NoSaferFormError, Writer
-from checks.postgres.statements.definitions import clause_span
+from checks.postgres.statements.definitions import clause_span, default_text
 from checks.postgres.step import Cause, Hazard
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.names import quote_string
@@ -72,7 +72,9 @@ def _fill(writer: Writer, table: PgTable, column: PgColumn, definition: Node) ->
     if column.identity and (writer.major < 12 or table.children or "options" in clauses["CONSTR_IDENTITY"]):
         raise NoSaferFormError
     name, steps, notes = writer.name(column.name), [], []
-    default = column.default
+    # Another action of the statement may have changed the column's default since.
+    written = clauses.get("CONSTR_DEFAULT")
+    default = default_text(writer.original, definition, written) if written else None
     if column.sequence and column.auto_increment:
         own = writer.unused_name(table, (column.name,), "fill_seq") if column.identity else column.sequence.name
         sequence = writer.beside(table, own)
@@ -87,7 +89,7 @@ def _fill(writer: Writer, table: PgTable, column: PgColumn, definition: Node) ->
     if default is None:
         raise NoSaferFormError
     steps.append(writer.alter(table, "ALTER COLUMN {column} SET DEFAULT {default}", column=name, default=default))
-    if not nodes.is_null(column.default_tree or {}):
+    if not (written and nodes.is_null(written["raw_expr"])):
         step, backfill_notes = backfill(writer, table, name, writer.sql("DEFAULT"), writer.sql("{c} IS NULL", c=name))
         steps.append(step)
         notes += backfill_notes

@@ -126,7 +126,7 @@ def not_null(writer: Writer, table: PgTable, hazard: Hazard, action: str, subtyp
 
 def using_index(writer: Writer, table: PgTable, declared: Declared, action: str | None) -> Cure:
     key, built = declared.constraint, declared.built
-    if built is None or (table.partitioning and (writer.dropped_names or not table.children)):
+    if built is None or (table.partitioning and (writer.step.freed_names or not table.children)):
         raise NoSaferFormError
     index = built.top
     proof = prove_not_null(writer, table, declared.nullable)
@@ -136,7 +136,7 @@ def using_index(writer: Writer, table: PgTable, declared: Declared, action: str 
             raise NoSaferFormError
         steps = [step for copy in built.copies for step in prebuild(writer, copy)]
         return Cure(action, (*proof.prepare, *steps), proof.tidy, needs=needs)
-    name = writer.unused_name(table, key.columns, "idx") if key.name in writer.dropped_names else key.name
+    name = writer.unused_name(table, key.columns, "idx") if key.name in writer.step.freed_names else key.name
     notes = (*proof.notes, "For the same reason the key is a unique constraint.") if proof.notes else ()
     adoption = adopt(writer, key, name, is_primary=index.primary and not notes)
     before = (*proof.prepare, indexes.build(writer, index, name))

@@ -132,6 +132,8 @@ class Swap:
         if not column.nullable:
             steps += writer.add_then_validate(table, helper, writer.sql("CHECK ({new} IS NOT NULL)", new=self._new))
             notes += constraints.prove_not_null(writer, table, (column.name,)).notes
+        if self._retyped.old.type.name in MOMENTS and (column.default or self._retyped.constraints):
+            notes.append("Any date or time in its default or its checks is read again, in this session's time zone.")
         if not table.is_known:
             notes.append("The history does not show this table: copy the column's default, NOT NULL, indexes and keys.")
         lines = [f"{line};" for line in (*self._remove_old(first_actions), *self._promote_new(helper))]

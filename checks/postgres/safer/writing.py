@@ -64,18 +64,13 @@ class Writer:
         return self.name(name) if is_on_path else f"{self.name(table.namespace or PUBLIC)}.{self.name(name)}"
 
     def unused_name(self, table: PgTable, columns: tuple[str, ...], label: str) -> str:
-        namespace, dropped = key_of(table)[0], self.dropped_names
+        namespace, dropped = key_of(table)[0], self.step.freed_names
         return choose_name(
             table.name,
             columns,
             label,
             lambda name: name in table.constraints or name in dropped or (namespace, name) in self.catalog.relations,
         )
-
-    @cached_property
-    def dropped_names(self) -> set[str]:
-        commands = [each["AlterTableCmd"] for each in self.step.node.get("cmds", ())]
-        return {command["name"] for command in commands if command["subtype"] == "AT_DropConstraint"}
 
     @cached_property
     def action_spans(self) -> list[Span]:

@@ -57,8 +57,17 @@ def set_variable(run: Run, node: Node) -> None:
     if node["kind"] == "VAR_RESET_ALL":
         run.journal.set(session, settings={}, local_settings={})
     elif node["kind"] != "VAR_SET_CURRENT":
-        values = tuple(nodes.literal(nodes.uncast(each)) or "" for each in node.get("args", ()))
-        change_setting(run, node["name"], values, is_local=node.get("is_local", False))
+        change_setting(run, node["name"], _values(node), is_local=node.get("is_local", False))
+
+
+def _values(setting: Node) -> tuple[str, ...]:
+    return tuple(nodes.literal(nodes.uncast(each)) or "" for each in setting.get("args", ()))
+
+
+def set_database_default(run: Run, node: Node) -> None:
+    """The database is taken to be the one that the migrations run on."""
+    if name := node["setstmt"].get("name"):
+        run.journal.put(run.session.database_settings, name.lower(), _values(node["setstmt"]))
 
 
 def change_setting(run: Run, name: str, values: tuple[str, ...], *, is_local: bool) -> None:

@@ -115,7 +115,7 @@ def alter_domain(run: Run, node: Node) -> None:
     validates = action in ("O", "V") or (action == "C" and not constraint.get("skip_validation"))
     if domain is None:
         if validates:
-            table = run.unseen_table(f"each table that uses: {name}")
+            table = run.unseen_table("each table that uses", name)
             run.lock([table], Lock.SHARE)
             run.hazard(Cause.DOMAIN, table, [table], Work.SCAN, name)
         return

@@ -65,6 +65,10 @@ def clause_span(sql: str, definition: Node, clause: Node) -> Span:
     return clause["location"], _clause_tokens(sql, definition, clause)[-1].end
 
 
+def default_text(sql: str, definition: Node, clause: Node) -> str:
+    return text_after("default", sql, _clause_tokens(sql, definition, clause))
+
+
 def _clause_tokens(sql: str, definition: Node, clause: Node) -> list[Token]:
     others = [*bodies(definition.get("constraints")), definition.get("collClause", clause)]
     limit = min((each["location"] for each in others if each["location"] > clause["location"]), default=None)
@@ -122,7 +126,7 @@ def _apply_clause(run: Run, table: PgTable, column: PgColumn, definition: Node, 
     elif kind == "CONSTR_DEFAULT":
         if column.auto_increment and column.is_local:
             run.reject(f"{code(column.name)} takes its values from a sequence, so it cannot also have a default.")
-        column.default = text_after("default", run.sql, _clause_tokens(run.sql, definition, clause))
+        column.default = default_text(run.sql, definition, clause)
         column.default_tree = clause["raw_expr"]
     elif kind == "CONSTR_IDENTITY":
         column.auto_increment, column.nullable, column.identity = True, False, identity_kind(clause)

@@ -103,7 +103,7 @@ def _drop_indexes(run: Run, node: Node) -> None:
             _drop_index(run, index, node)
         elif run.catalog.relation(name) is None and not run.catalog.was_removed(name):
             if not concurrent:
-                table = run.unseen_table(f"the table of: {name}")
+                table = run.unseen_table("the table of", name)
                 run.lock([] if missing_ok and run.catalog.is_complete else [table])
                 run.hazard(Cause.DROP_INDEX, table, [table], Work.CATALOG, name)
             run.catalog.note_removed(run.catalog.home(name), surely=False)

@@ -42,7 +42,7 @@ def reindex(run: Run, node: Node) -> None:
     if kind == "INDEX":
         name = nodes.relation_name(node["relation"])
         index = indexes.find_index(run, name)
-        tables = [index.table if index else run.unseen_table(f"the table of: {name}")]
+        tables = [index.table if index else run.unseen_table("the table of", name)]
         if concurrent and index and index.constraint and not index.unique:
             run.reject("The index of an exclusion constraint cannot be rebuilt concurrently.", index)
     elif kind == "TABLE":

@@ -130,6 +130,7 @@ def remove_index(run: Run, index: PgIndex, cascade: bool) -> None:
         run.emit(LoseReplicaIdentity(table))
     if table.clustered_on is index:
         run.journal.set(table, clustered_on=None)
+    run.freed_names.add(index.name)
     run.journal.remove(table.indexes, index.name)
     run.catalog.remove(index, surely=not run.statement.conditional)
 
@@ -138,6 +139,7 @@ def remove_constraint(run: Run, table: PgTable, constraint: PgConstraint, cascad
     run.lock([constraint.references] if constraint.references else ())
     if constraint.has_index and (index := table.indexes.get(constraint.name)):
         remove_index(run, index, cascade)
+    run.freed_names.add(constraint.name)
     run.journal.remove(table.constraints, constraint.name)
     for child in table.children:
         for copy in [each for each in child.constraints.values() if each.inherited and _is_copy(each, constraint)]:

@@ -46,14 +46,21 @@ def create_table(run: Run, node: Node, kind: Kind = Kind.TABLE) -> None:
         definitions.check_definition(run, table, column)
     if "partbound" in node and parents:
         partitions.join_parent(run, table, parents[0], node["partbound"], is_created=True)
-    for constraint in _without_repeated_keys(sorted(pending, key=lambda each: _ORDER.index(each["contype"]))):
+    _add_constraints(run, table, pending, models)
+    if not table.is_known or node.get("oncommit") == "ONCOMMIT_DROP":
+        table.epoch = DOUBTED
+
+
+def _add_constraints(run: Run, table: PgTable, pending: list[Node], models: list[PgTable]) -> None:
+    """Foreign keys come last, since one may reference the table itself."""
+    ordered = _without_repeated_keys(sorted(pending, key=lambda each: _ORDER.index(each["contype"])))
+    foreign = [each for each in ordered if each["contype"] == "CONSTR_FOREIGN"]
+    for constraint in ordered[: len(ordered) - len(foreign)]:
         constraints.add_constraint(run, table, constraint)
     for index in [index for model in models for index in model.indexes.values()]:
         indexes.copy_index(run, index, table)
-    if not table.is_known:
-        table.epoch = DOUBTED
-    if node.get("oncommit") == "ONCOMMIT_DROP":
-        table.epoch = DOUBTED
+    for constraint in foreign:
+        constraints.add_constraint(run, table, constraint)
 
 
 def _inherit(run: Run, table: PgTable, parent: PgTable, *, is_partition: bool) -> None:
@@ -102,6 +109,8 @@ def _copy_like(run: Run, table: PgTable, model: PgTable, options: int) -> None:
     run.lock([model], Lock.ACCESS_SHARE)
     _take_doubt(run, table, model)
     for original in model.columns.values():
+        if original.name in table.columns and table.columns[original.name].is_local:
+            run.reject(f"The column {code(original.name)} is defined twice.", model, condition="duplicate_column")
         column = _copy(original, is_local=True, identity=original.identity if options & _IDENTITY else None)
         column.auto_increment = column.identity is not None
         column.comment = original.comment if options & _COMMENTS else None

@@ -22,10 +22,8 @@ Wording = Callable[[Hazard, PostgresStep, Context], tuple[str, str]]
 
 
 def named(table: PgTable) -> str:
-    if table.is_described:
-        phrase, _, name = table.name.partition(": ")
-        return f"{phrase} {code(name)}" if name else phrase
-    return code(table.label)
+    name = table.label.removeprefix(table.phrase)
+    return f"{table.phrase} {code(name)}".lstrip() if name else table.phrase
 
 
 def blocks(table: PgTable, lock: Lock) -> str:
@@ -77,6 +75,6 @@ def _problems(wording: Wording, cause: Cause, step: PostgresStep, context: Conte
     duration, detail = wording(hazards[0], step, context)
     if len(hazards) > 1:
         detail += f" The same goes for {counted(len(hazards) - 1, 'more part')} of this statement."
-    tables = dict.fromkeys(table for hazard in hazards for table in hazard.tables if not table.is_described)
+    tables = dict.fromkeys(table for hazard in hazards for table in hazard.tables if not table.phrase)
     headline = f"{blocks(hazards[0].table, lock_of(hazards[0], step))} {duration}."
     yield Problem(headline, detail, remedy_for(step, context), tables=list(tables))

@@ -32,7 +32,7 @@ UNION ALL SELECT 'not null', attrelid::regclass::text, attname::text, ''
 FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
 WHERE attrelid >= 16384 AND attnum > 0 AND attnotnull AND relkind IN ('r', 'p')
 UNION ALL SELECT 'constraint', conrelid::regclass::text, conname::text, pg_get_constraintdef(oid)
-FROM pg_constraint WHERE oid >= 16384
+FROM pg_constraint WHERE oid >= 16384 AND NOT (contype = 'n' AND convalidated)
 UNION ALL SELECT 'index', indrelid::regclass::text, indexrelid::regclass::text,
     concat_ws(' ', pg_get_indexdef(indexrelid), indisvalid, indisreplident)
 FROM pg_index JOIN pg_class c ON c.oid = indrelid WHERE indrelid >= 16384 AND relkind <> 't'

@@ -16,6 +16,7 @@ ALLOWED = {
     "stays nullable here": ("not null", "constraint"),
     "the key is a unique constraint": ("index",),
     "Leave it NOT VALID": ("constraint",),
+    "is read again": ("column", "constraint"),
     "fires the UPDATE triggers": ("data",),
 }
 TRANSACTION_ONLY = re.compile(r"(?i)(?:BEGIN|START|COMMIT|END|LOCK)\b")

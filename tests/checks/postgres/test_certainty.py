@@ -62,6 +62,11 @@ def test_an_index_that_the_history_does_not_show_is_still_dropped_concurrently(h
     assert finding.fix.replacement == "DROP INDEX CONCURRENTLY old_idx;"
 
 
+def test_a_setting_of_the_database_holds_for_later_migrations():
+    history = f"{TABLE} ALTER TABLE t ADD at timestamp; ALTER DATABASE app SET timezone = 'UTC';"
+    assert verdict(review_sql("ALTER TABLE t ALTER at TYPE timestamptz;", history)) == "online"
+
+
 def test_one_mistake_draws_one_failure():
     report = review_sql("ALTER TABLE t ADD c int NOT NULL;\nCOMMENT ON COLUMN t.c IS 'x';", TABLE)
     assert rule_names(report) == ["not-null-without-default"]

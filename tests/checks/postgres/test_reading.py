@@ -100,6 +100,13 @@ def test_a_large_insert_is_checked_without_being_kept():
     assert "on line 20001" in finding.message
 
 
+def test_each_insert_of_a_seed_file_is_still_checked():
+    history = f"{TABLE} CREATE TYPE mood AS ENUM ('calm'); CREATE TABLE moods (mood mood);"
+    lines = ["t VALUES (1, 1)", "t VALUES (2, 2)", "t VALUES (3 3)", "moods VALUES ('calm')", "moods VALUES ('glad')"]
+    report = review_sql("".join(f"INSERT INTO {line};\n" for line in lines[3:] + lines[:3]), history)
+    assert [(each.line, each.rule) for each in report.findings] == [(2, "statement-rejected"), (5, "unread")]
+
+
 @pytest.mark.parametrize(
     ("sql", "cause"),
     [
