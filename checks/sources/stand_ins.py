@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 _PREFIX = "__ph_"
 _LONGEST_SLUG = 24
 STAND_IN = rf"{_PREFIX}\w{{0,{_LONGEST_SLUG}}}?__"
 
 
+@lru_cache(maxsize=256)
 def stand_in(name: str) -> str:
     slug = "_".join(re.findall("[a-z0-9]+", name.lower()))[-_LONGEST_SLUG:]
     return f"{_PREFIX}{slug.lstrip('_')}__"

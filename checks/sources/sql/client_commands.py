@@ -9,10 +9,10 @@ from checks.core.remedy import Edit
 from checks.core.text import code
 from checks.sources.sql.draft import Draft, line_end
 
-# Finds the next thing that is not plain SQL. Quoted text is passed over whole; a comment or dollar quote is opened.
+# The first choice passes over a whole run of plain SQL, quoted text and line comments, so seed data takes few steps.
 _PSQL_TOKEN = (
-    r"--[^\n]*|(?<!\w)[eE]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'|\"[^\"]*+\"|::|(?P<comment>/\*)"
-    r"|(?<![\w$])(?P<dollar>\$(?:[^\W\d]\w{0,62})?\$)|(?P<command>\\(?:[a-zA-Z_]+|.))"
+    r"(?:[^-/'\"$\\:fF]++|(?<=(?<!\w)[eE])'(?:[^'\\]++|\\.|'')*+'|'[^']*+'|\"[^\"]*+\"|--[^\n]*+|::)++"
+    r"|(?P<comment>/\*)|(?<![\w$])(?P<dollar>\$(?:[^\W\d]\w{0,62})?\$)|(?P<command>\\(?:[a-zA-Z_]+|.))"
     r"|(?<![\w\])\[])(?P<variable>:(?P<quote>['\"]?)(?P<name>[A-Za-z_]\w*+)(?P=quote))(?![ \t]*\])"
     r"|(?P<copy>\b(?i:FROM[ \t]+STDIN)\b[^;\n]{0,400};)"
 )
@@ -36,6 +36,8 @@ def _psql_tokens(text: str) -> Iterator[tuple[re.Match[str], int]]:
     tokens, position = re.compile(_PSQL_TOKEN, re.DOTALL), 0
     while token := tokens.search(text, position):
         position = token.end()
+        if token.lastgroup is None:
+            continue
         if token["comment"]:
             position = _end_of_comment(text, position)
         elif token["dollar"]:

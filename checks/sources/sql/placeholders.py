@@ -14,10 +14,10 @@ from checks.sources.sql.templates import KEYWORDS
 from checks.sources.stand_ins import STAND_IN, spell_out, stand_in
 
 _PLACEHOLDER = (
-    r"\$\{(?P<dollar>[A-Za-z_][^{}`\n]{0,200})\}"
+    r"(?=[${@%])(?:\$\{(?P<dollar>[A-Za-z_][^{}`\n]{0,200})\}"
     rf"|\{{\{{-?[ \t]*(?!(?:{KEYWORDS})\b)(?P<braces>[A-Za-z_.$][^{{}}`\n]{{0,200}})\}}\}}"
     r"|@(?P<at>extschema)@"
-    r"|(?<![\w'\"%$])(?P<paired>\$)?%(?P<percent>[A-Z][A-Z_]{2,40})%(?(paired)\$|(?!['\"%]))"
+    r"|(?<![\w'\"%$])(?P<paired>\$)?%(?P<percent>[A-Z][A-Z_]{2,40})%(?(paired)\$|(?!['\"%])))"
 )
 
 
@@ -50,7 +50,7 @@ class Placeholders:
 
     def mask_whole_statements(self) -> None:
         """One that has a line to itself between statements stands for SQL that we cannot see."""
-        if not self.stand_ins:
+        if not (self.stand_ins and re.search(rf"(?m){STAND_IN}[ \t]*+$", self.draft.sql)):
             return
         sql, spans = self.draft.sql, []
         for gap in re.finditer(rf"(?m)(?:\A|;)(?:\s++|--.*+|{STAND_IN}(?=[ \t]*+$))++", sql):
@@ -97,4 +97,4 @@ def _value_of(name: str, values: Mapping[str, str]) -> str | None:
 
 def _is_part_of_a_name(text: str, start: int, end: int) -> bool:
     """A loose one may stand for a value or a keyword, which the engine would take for a missing name."""
-    return bool(re.search(r"[\w.]", text[max(start - 1, 0) : start] + text[end : end + 1]))
+    return any(beside.isalnum() or beside in "_." for beside in text[max(start - 1, 0) : start] + text[end : end + 1])
