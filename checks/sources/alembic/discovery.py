@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from checks.config.settings import Config
@@ -13,7 +12,7 @@ from checks.rules.common.history import NOT_REVIEWED
 from checks.rules.definition import Problem
 from checks.sources.alembic.environment import Environment
 from checks.sources.alembic.graph import RevisionGraph
-from checks.sources.alembic.layout import ENGINE_NAMES, Layout, Layouts, configuration_files, holds
+from checks.sources.alembic.layout import Layout, Layouts, configuration_files, holds
 from checks.sources.alembic.migration import AlembicMigration, Project
 from checks.sources.alembic.script import Script, load_script
 from checks.sources.baseline import baseline_migrations
@@ -23,6 +22,7 @@ from checks.sources.targets import find_target
 
 RUNNER = "alembic"
 _FOLDER_WORDS = ("version", "revision", "migrat", "alembic")
+_CLEAR_MAJORITY = 4
 _GENERATED_NAME = r"\d|[0-9a-f]{12}[_.]"
 
 
@@ -166,9 +166,11 @@ def _separate_graphs(layout: Layout, scripts: Sequence[Script]) -> Sequence[str 
 
 def _dialect_of_scripts(scripts: Sequence[Script]) -> Dialect | None:
     """Autogenerate writes the types and options of the server that it ran against. Scripts for both show nothing."""
-    texts = (script.file.source.text for script in scripts if script.file.source)
-    uses = Counter(name for text in texts for name in ("postgresql", "mysql", "mariadb") if name in text)
-    if "postgresql" in uses:
-        return Dialect.POSTGRES if len(uses) == 1 else None
-    dialect = ENGINE_NAMES[uses.most_common(1)[0][0]] if uses else None
-    return dialect if isinstance(dialect, Dialect) else None
+    texts = [script.file.source.text for script in scripts if script.file.source]
+    postgres, mysql = (
+        sum(any(sign in text for sign in (f"dialects import {name}", f"dialects.{name}", option)) for text in texts)
+        for name, option in (("postgresql", "postgresql_"), ("mysql", "mysql_engine"))
+    )
+    if postgres > _CLEAR_MAJORITY * mysql:
+        return Dialect.POSTGRES
+    return Dialect.MYSQL if mysql > _CLEAR_MAJORITY * postgres else None

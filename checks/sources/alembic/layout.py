@@ -57,6 +57,7 @@ class Layouts:
     def __init__(self, tree: Tree) -> None:
         self._tree = tree
         self._configurations: dict[str, list[Configuration]] = {}
+        self._above_folder: dict[str, list[Configuration]] = {}
         self._by_folder: dict[str, Layout] = {}
 
     def is_declared(self, path: str) -> bool:
@@ -97,6 +98,11 @@ class Layouts:
         return None
 
     def _above(self, path: str) -> list[Configuration]:
+        if (folder := parent(path)) not in self._above_folder:
+            self._above_folder[folder] = self._read_above(path)
+        return self._above_folder[folder]
+
+    def _read_above(self, path: str) -> list[Configuration]:
         files = configuration_files(self._tree, path)
         self._tree.prefetch(file for file in files if file not in self._configurations)
         for file in files:

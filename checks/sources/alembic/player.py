@@ -10,7 +10,7 @@ from typing import Any
 from checks.core.text import code
 from checks.core.tree import Tree
 from checks.sources.alembic.environment import Environment
-from checks.sources.alembic.library.allowed import UntranslatableError
+from checks.sources.alembic.library.allowed import UntranslatableError, is_too_wide
 from checks.sources.alembic.library.builder import Builder
 from checks.sources.alembic.library.database import Database
 from checks.sources.alembic.library.packages import LIBRARIES
@@ -46,8 +46,7 @@ class Player:
         self._commits_each = (
             self._option("transaction_per_migration") is True or self._option("transactional_ddl") is False
         )
-        self.database.naming_convention = self._naming_convention()
-        self.database.start_run()
+        self.database.use_naming_convention(self._naming_convention())
 
     def _start(self, module: Module) -> Interpreter:
         self._world.run = Interpreter(module, self._modules, self._world)
@@ -71,13 +70,13 @@ class Player:
         if not isinstance(metadata, MetaData):
             return None if metadata is None else UNKNOWN
         convention = metadata.naming_convention
-        if isinstance(convention, dict) and all(type(each) is str for each in (*convention, *convention.values())):
+        if isinstance(convention, dict) and all(
+            type(each) is str and not is_too_wide(each) for each in (*convention, *convention.values())
+        ):
             return dict(convention)
         return None if convention is None else UNKNOWN
 
     def play(self, file: PythonFile) -> None:
-        if self.replay.judged and self.replay.opens_change:
-            self.database.start_run()
         self.database.start_script(file.path)
         run = self._start(Module(file, is_script=True))
         try:

@@ -73,7 +73,9 @@ class Adviser:
         statement, remedy = request.step.statement, request.remedy
         if remedy.plan_only or statement.outer or _is_setting(remedy):
             return None
-        return self._places.of(_origin_of(statement))
+        origin = _origin_of(statement)
+        is_portable = origin.operation and remedy.technique is Technique.CONCURRENTLY
+        return self._places.of(origin) if is_portable or not self._places.serves_other_dialects(origin) else None
 
     def _setting_in_front(self, request: Request) -> Fix | None:
         """A timeout can be set ahead of any call, in a loop or a helper too."""

@@ -49,7 +49,7 @@ class Places:
     def of(self, origin: Origin) -> Place | None:
         """None unless the call is a plain statement of this file that only ever sends this SQL."""
         site = origin.site
-        if not (site and origin.is_direct and origin.is_exact and self._runs[site] == 1):
+        if not (site and origin.is_direct and origin.is_repeatable and self._runs[site] == 1) or origin.has_stand_ins:
             return None
         statement, *around = self.ancestors(site) or [site]
         if not (isinstance(statement, ast.Expr) and self._style.has_own_lines(statement) and self._runs_once(around)):
@@ -73,6 +73,17 @@ class Places:
             and all(name == "upgrade" or self._mentions[name] <= 1 for name in functions)
             and not any(isinstance(node, _REPEATING) for node in around)
         )
+
+    def serves_other_dialects(self, origin: Origin) -> bool:
+        """The script asks which server it is on, yet makes this call on any. One server's SQL would break the rest."""
+        if origin.site is None or not any("dialect.name" in line for line in self._style.lines):
+            return False
+        around = self.ancestors(origin.site)
+        exits = (
+            node for holder in around[-1:] for node in ast.walk(holder) if isinstance(node, ast.Return | ast.Raise)
+        )
+        is_guarded = any(isinstance(node, ast.If | ast.Match) for node in around)
+        return not (is_guarded or any(node.lineno < origin.site.lineno for node in exits))
 
     def start_of(self, origin: Origin) -> ast.stmt | None:
         """The statement of `upgrade` that the call is part of."""

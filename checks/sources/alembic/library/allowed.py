@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+import re
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -26,6 +28,7 @@ _NAMES = {
 _GENERIC = {name: home for home, names in _NAMES.items() for name in names.split()}
 _OF_DIALECTS = ("insert", "array", "ExcludeConstraint", "aggregate_order_by", "CreateEnumType", "DropEnumType", "match")
 _DIALECTS = ("postgresql", "mysql", "sqlite", "mssql", "oracle")
+_WIDE_FIELD = r"%(?:\([^%]{0,200}\))?[-#0 +.\d]{0,200}\d{4}"
 METHODS = words(
     "with_variant evaluates_none bindparams columns label desc asc nulls_first nulls_last nullsfirst nullslast "
     "collate cast op bool_op is_ is_not isnot in_ not_in notin_ like ilike not_like notlike not_ilike notilike "
@@ -54,6 +57,16 @@ def look_up(name: str, dialect: str) -> Any:
     if is_type(found := vars(sa.types).get(name)):
         return found
     raise UntranslatableError(f"SQLAlchemy's {code(name)} is not read")
+
+
+def is_too_wide(template: object) -> bool:
+    """SQLAlchemy fills some strings in with `%`, which would pad to any width."""
+    return isinstance(template, str) and bool(re.search(_WIDE_FIELD, template.replace("%%", "")))
+
+
+def check_templates(templates: Iterable[object]) -> None:
+    if any(map(is_too_wide, templates)):
+        raise UntranslatableError("a `%` field in it is too wide")
 
 
 def is_type(found: Any) -> bool:

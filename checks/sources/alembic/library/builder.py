@@ -11,16 +11,35 @@ from sqlalchemy.types import TypeEngine, UserDefinedType
 
 from checks.core.text import code
 from checks.sources.alembic.library import terms
-from checks.sources.alembic.library.allowed import METHODS, UntranslatableError, accepted, is_type, look_up
+from checks.sources.alembic.library.allowed import (
+    METHODS,
+    UntranslatableError,
+    accepted,
+    check_templates,
+    is_type,
+    look_up,
+)
 from checks.sources.alembic.library.tables import Table, TableColumn
 from checks.sources.alembic.python.functions import OPEN_KEYWORDS
 from checks.sources.alembic.python.limits import Budget
 from checks.sources.alembic.python.operators import FUNCTIONS
-from checks.sources.alembic.python.values import HOLE, SCALARS, Arguments, Keywords, Unknown, Value, is_known, words
+from checks.sources.alembic.python.values import (
+    HOLE,
+    SCALARS,
+    Arguments,
+    Keywords,
+    Reach,
+    Unknown,
+    Value,
+    is_known,
+    words,
+)
 
 _WITHOUT_EFFECT = ("execution_options", "options", "compile", "copy", "params")
 _NOT_IN_SQL = words("info doc metadata astext_type")
 _CLIENT_SIDE = words("default onupdate insert_default key")  # of a column
+_OUR_DIALECTS = ("postgresql", "mysql", "mariadb")
+_MAX_DIMENSIONS = 6  # PostgreSQL's limit
 _STAND_IN_LENGTH = 64  # short enough for any key
 _WEIGHT = 40  # of one object, against the script's budget
 
@@ -53,6 +72,7 @@ class Builder:
         self.gaps: list[str] = []  # what a stand-in took the place of, so that the rest could be judged
         self.guesses = 0  # lengths and the like, which only matter once the type is changed
         self.guessed_columns: list[str] = []
+        self.enums: list[sa.Enum] = []
 
     def build(self, value: Any) -> Any:
         if type(value) in SCALARS:
@@ -119,50 +139,55 @@ class Builder:
     def _made(self, term: terms.Made) -> Any:
         if term.kind in ("Column", "mapped_column"):
             return self._column(term)
-        if (
-            self._of_rows
-            and term.kind in ("literal", "bindparam")
-            and not all(map(self._is_plain, (*term.args[:2], term.kwargs.get("value"))))
-        ):
-            return sa.literal_column(HOLE) if term.kind == "literal" else sa.bindparam(self.build(term.args[0]))
         if isinstance(term.callee, terms.Member):
-            if term.callee.name == "bindparams":  # one that is left without a value becomes a hole
-                term = terms.Made(
-                    term.callee, term.args, {name: each for name, each in term.kwargs.items() if self._is_plain(each)}
-                )
-            if term.callee.name in _WITHOUT_EFFECT:
-                return self.build(term.callee.owner)
-            if term.callee.name == "with_variant" and not {"postgresql", "mysql", "mariadb"} & {
-                *map(str, term.args[1:])
-            }:
-                return self.build(term.callee.owner)
-            if term.callee.name in ("in_", "not_in", "notin_") and isinstance(self._resolve(term.args[0]), Unknown):
-                term = terms.Made(term.callee, [list(term.args)])
-            elif term.callee.name == "values":
-                return self._values(self.build(term.callee.owner), term)
+            return self._method(term.callee, term)
+        is_parameter = self._of_rows and term.kind in ("literal", "bindparam")
+        if is_parameter and not all(map(self._is_plain, (*term.args[:2], term.kwargs.get("value")))):
+            return sa.literal_column(HOLE) if term.kind == "literal" else sa.bindparam(self.build(term.args[0]))
         callee = self.build(term.callee)
         if is_type(callee):
             return self._type(callee, term)
         if isinstance(callee, TypeEngine) and not (term.args or term.kwargs):
             return callee
         args, kwargs = [self.build(each) for each in term.args], self.keywords(term.kwargs)
-        if term.kind == "select" and len(args) == 1 and isinstance(args[0], list):
+        if term.kind in ("select", "case") and len(args) == 1 and isinstance(args[0], list):
             args = args[0]  # SQLAlchemy 1
+        if term.kind == "DDL":
+            check_templates([*args, *kwargs.values()])
         if isinstance(callee, type) and issubclass(callee, DialectKWArgs):
             kwargs = accepted(callee, kwargs)
-        if term.kind == "case" and len(args) == 1 and isinstance(args[0], list):
-            args = args[0]
         return callee(*args, **kwargs)
+
+    def _method(self, method: terms.Member, term: terms.Made) -> Any:
+        args, kwargs = term.args, term.kwargs
+        is_for_other_servers = method.name == "with_variant" and not any(each in _OUR_DIALECTS for each in args[1:])
+        if method.name in _WITHOUT_EFFECT or is_for_other_servers:
+            return self.build(method.owner)
+        if method.name == "values":
+            return self._values(self.build(method.owner), term)
+        if method.name == "bindparams":  # one that is left without a value becomes a hole
+            kwargs = {name: each for name, each in kwargs.items() if self._is_plain(each)}
+        elif method.name in ("in_", "not_in", "notin_") and isinstance(self._resolve(args[0]), Unknown):
+            args = [list(args)]
+        return self.build(method)(*map(self.build, args), **self.keywords(kwargs))
 
     def _is_plain(self, value: Any) -> bool:
         parts = value if isinstance(value, list | tuple) else [value]
         return all(type(part) in SCALARS or isinstance(part, terms.Term) for part in map(self._resolve, parts))
 
+    def _is_some_text(self, keyword: str, value: Any) -> bool:
+        """Whether it is unknown, but in a place where any string has the same effect."""
+        value = self._resolve(value) if isinstance(value, Unknown) else None
+        if not isinstance(value, Unknown):
+            return False
+        # Plain data cannot be a SQL expression, so the default is a constant.
+        return keyword.endswith(("comment", "schema")) or (keyword == "server_default" and value.reach is Reach.DATA)
+
     def keywords(self, options: Keywords) -> Keywords:
         if OPEN_KEYWORDS in options:
             raise UntranslatableError("its keyword arguments are only known at run time")
         return {
-            name: self.build(value)
+            name: HOLE if self._is_some_text(name, value) else self.build(value)
             for name, value in options.items()
             if name.isidentifier()
             and not name.startswith(("_", "sqlite_", "mssql_", "oracle_"))
@@ -188,7 +213,10 @@ class Builder:
         term = self._resolve(term)
         args, options = term.args, dict(term.kwargs)
         if issubclass(kind, sa.ARRAY):
-            return kind(*map(self.build, args), **self.keywords(options))
+            array: Any = kind(*map(self.build, args), **self.keywords(options))
+            if (array.dimensions or 0) > _MAX_DIMENSIONS:
+                raise UntranslatableError(f"an array cannot have more than {_MAX_DIMENSIONS} dimensions")
+            return array
         args = [
             self._settled(each, HOLE if is_enum else _STAND_IN_LENGTH if position == 0 else 0)
             for position, each in enumerate(args)
@@ -205,7 +233,10 @@ class Builder:
             return kind(*labels, **self.keywords(options)).with_variant(sa.String(_STAND_IN_LENGTH), "mysql")
         if kind is sa.PickleType:
             return sa.LargeBinary()
-        return kind(*map(self.build, args), **self.keywords(options))
+        built = kind(*map(self.build, args), **self.keywords(options))
+        if is_enum and built.native_enum and built.name:
+            self.enums.append(built)
+        return built
 
     def _settled(self, value: Any, stand_in: Any) -> Any:
         value = self._resolve(value) if isinstance(value, Value) and not isinstance(value, terms.Term) else value
@@ -222,16 +253,11 @@ class Builder:
             args.insert(bool(args) and type(args[0]) is str, self._resolve(options.pop("type_")))
         position = 0 if "name" in options else 1
         if len(args) > position and isinstance(args[position], Value) and not isinstance(args[position], terms.Term):
-            self.gaps.append(
-                f"the type of {code(args[0])} is unknown: {unknown_cause(args[position])}"
-                if position
-                else unknown_cause(args[0])
-            )
+            self.gaps.append(f"the type of a column is not known: {unknown_cause(args[position])}")
             self.guesses += 1
             args[position] = terms.make("String", _STAND_IN_LENGTH)
-        for name in ("comment", "server_default") if self._is_new else ("comment",):
-            if isinstance(options.get(name), Unknown) and not is_known(self._resolve(options[name])):
-                options[name] = HOLE if name == "comment" else None
+        if self._is_new and type(self._resolve(options.get("server_default"))) is Unknown:
+            options["server_default"] = HOLE
         column: Any = sa.Column(*map(self.build, args), **accepted(sa.Column, self.keywords(options)))
         if self.guesses > guesses:
             self.guessed_columns.append(column.name)
@@ -245,9 +271,10 @@ class Builder:
             options.setdefault("schema", term.metadata.schema)
         if self._of_rows:
             columns: list[Any] = [sa.column(each) for each in term.columns() if type(each) is str]
-            return sa.table(name, *columns, schema=self.build(options.get("schema")))
+            return sa.table(name, *columns, **self.keywords({"schema": options.get("schema")}))
         if term.metadata and isinstance(term.metadata.naming_convention, dict):
-            self.metadata.naming_convention = self.build(term.metadata.naming_convention)
+            self.metadata.naming_convention = convention = self.build(term.metadata.naming_convention)
+            check_templates(convention.values())
         elements = [
             self._column(each) if isinstance(each, terms.Made) and each.kind == "column" else self.build(each)
             for each in term.elements

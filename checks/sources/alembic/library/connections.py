@@ -74,7 +74,7 @@ class Connection(Value):
         return returning(None) if name in _NO_EFFECT else super().attribute(run, name)
 
     def set_attribute(self, run: Interpreter, name: str, value: Any) -> None:
-        if name == "autocommit":
+        if name == "autocommit" and not isinstance(self, OrmSession):
             self._autocommits = value is True
 
     def _with_options(self, run: Interpreter, /, **options: Any) -> Connection:
@@ -115,6 +115,11 @@ def _commit(run: Interpreter, /) -> None:
     database_of(run).session.commit()
 
 
+class _Url(Record):
+    def text(self, run: Interpreter) -> str:
+        return f"{dialect_name(run)}://"  # scripts look in it for the kind of server
+
+
 def _url(run: Interpreter) -> Record:
     name = dialect_name(run)
     fields = {
@@ -122,7 +127,7 @@ def _url(run: Interpreter) -> Record:
         "get_backend_name": returning(name),
         "get_dialect": returning(DialectValue()),
     }
-    return Record("engine.url", fields)
+    return _Url("engine.url", fields)
 
 
 class _Transaction(Holding):

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from checks.core.impact import Failure
+from checks.core.remedy import Remedy, SaferStep, Technique
 from checks.core.target import Dialect
 from checks.core.text import code
 from checks.sources.alembic.library import holes, terms
@@ -17,6 +19,7 @@ from checks.sources.alembic.library.resolving import Resolver
 from checks.sources.alembic.library.session import Origin, Session
 from checks.sources.alembic.library.tables import Table
 from checks.sources.alembic.library.translator import (
+    BIND,
     Batch,
     OperationCall,
     SchemaStatement,
@@ -24,14 +27,14 @@ from checks.sources.alembic.library.translator import (
     refusals,
 )
 from checks.sources.alembic.python.objects import Class
-from checks.sources.alembic.python.values import HOLE, Either, Unknown, is_known
+from checks.sources.alembic.python.values import HOLE, Either, Keywords, Unknown, is_known
 
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 Written = TypeVar("Written")
-_OF_ROWS = ("select", "with_for_update", "insert", "update", "delete")
-_BIND = r"(?<![:\w$\\]):[\w$]+(?![:\w$])"
+_READS = ("select", "with_for_update", "set_config")
+_OF_ROWS = (*_READS, "insert", "update", "delete")
 
 
 def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origin:
@@ -44,19 +47,21 @@ class Database:
     def __init__(self, session: Session) -> None:
         self.session, self.target = session, session.replay.target
         self.reflector: Reflector = Reflector(session.replay)
-        self.naming_convention: Any = None
+        self._has_unknown_convention = False
         self._guessed: set[tuple[Any, str]] = set()  # columns whose type holds a stand-in
         self.translator = Translator(self.target, None)
         self.loaded_models: dict[Class, None] = {}  # by the script that is playing, in order
         self.saved_columns: set[tuple[Table, str]] = set()
 
-    def start_run(self) -> None:
-        """A new `alembic upgrade`."""
-        convention = self.naming_convention
-        self.translator = Translator(self.target, convention if isinstance(convention, dict) else None)
+    def use_naming_convention(self, convention: dict[str, str] | Unknown | None) -> None:
+        self._has_unknown_convention = isinstance(convention, Unknown)
+        if isinstance(convention, dict):
+            self.translator = Translator(self.target, convention)
 
     def start_script(self, path: str) -> None:
         self.loaded_models, self.saved_columns = {}, set()
+        if self.session.replay.judged and self.session.replay.opens_change:
+            self.translator.start_run()
         self.session.start_script(path)
 
     def note_loaded(self, entities: Sequence[Any]) -> None:
@@ -109,17 +114,36 @@ class Database:
             cause = cause or self._gap_in(call, builder, table, named.get("column_name"))
             if type(table) is str:
                 self._guessed.update((table, column) for column in builder.guessed_columns)
-            origin.is_exact &= len(variants) == 1 and not builder.guesses
-            origin.is_conditional |= bool(builder.gaps)
+            origin.is_repeatable &= len(variants) == 1
+            origin.has_stand_ins |= bool(builder.guesses)
             if call.name != "alter_column" or not cause:
                 for sql in statements:
-                    self._send(run, sql, origin)
+                    self._send(run, sql, origin, self._missing_enum(sql, builder))
         if cause:
             self.unread(run, cause, origin, about=[table])
 
+    def _missing_enum(self, sql: str, builder: Builder) -> Failure | None:
+        """The engine cannot tell an unknown type from an extension's, but we know this one for an enum."""
+        if (
+            self.target.dialect is not Dialect.POSTGRES
+            or not self.session.replay.judged
+            or sql.startswith("CREATE TYPE")
+        ):
+            return None
+        for enum in builder.enums:
+            name, schema = str(enum.name), enum.schema and str(enum.schema)
+            is_absent = self.reflector.has_type(name, schema) is False and not self.session.has_written(name)
+            if is_absent and self.translator.uses_type(sql, enum):
+                reason = (
+                    f"The enum type {code(name)} does not exist, and this call does not create it. Create it first."
+                )
+                creation = SaferStep(self.translator.creation_of(enum))
+                return Failure(reason, remedy=Remedy((creation,), Technique.PREPEND))
+        return None
+
     def _may_be_named_otherwise(self, call: OperationCall) -> bool:
         """A naming convention that we could not read may have given the name that is dropped."""
-        return isinstance(self.naming_convention, Unknown) and call.name in ("drop_constraint", "drop_index")
+        return self._has_unknown_convention and call.name in ("drop_constraint", "drop_index")
 
     def _gap_in(self, call: OperationCall, builder: Builder, table: Any, column: Any) -> str | None:
         if builder.gaps:
@@ -139,7 +163,7 @@ class Database:
         options = {name: value for name, value in batch.options.items() if not name.startswith("reflect_")}
         copying = Batch(batch.table_name, options | {"copy_from": source})
         variants, cause = self._variants(run, lambda builder: self.translator.batch(builder, copying, calls))
-        origin.is_exact = False
+        origin.is_repeatable = False
         for sql in variants[0][0] if variants else ():
             self._send(run, sql, origin)
         if cause:
@@ -155,7 +179,7 @@ class Database:
         is_harmless_read = head == "select" and not self.session.may_hold_locks
         if run.importing or is_harmless_read or (head in _OF_ROWS and not self.session.replay.judged):
             return
-        origin.is_generated = head not in ("text", "DDL")
+        origin.is_generated, origin.is_repeatable = head not in ("text", "DDL"), parameters is None
         if as_is and type(statement) is str:
             self._send(run, statement if parameters is None else holes.driver_parameters_as_holes(statement), origin)
             return
@@ -164,7 +188,7 @@ class Database:
             if isinstance(statement, terms.Made) and statement.kind == "text" and statement.args
             else statement
         )
-        if type(text) is str and parameters is None and (bind := re.search(_BIND, text)):
+        if type(text) is str and parameters is None and (bind := re.search(BIND, text)):
             self.unread(
                 run,
                 f"SQLAlchemy takes {code(bind[0])} for a parameter, which has no value; escape the colon as `\\:`",
@@ -173,26 +197,29 @@ class Database:
         elif isinstance(statement, Unknown):
             self.unread(run, f"the SQL is not known: {unknown_cause(statement)}", origin)
         else:
-            self._compile_and_send(run, statement, _keys_of(parameters), head, origin)
+            self._compile_and_send(run, statement, _first_set(parameters), head, origin)
 
-    def _compile_and_send(self, run: Interpreter, statement: Any, keys: list[str], head: str, origin: Origin) -> None:
+    def _compile_and_send(
+        self, run: Interpreter, statement: Any, parameters: Keywords, head: str, origin: Origin
+    ) -> None:
         variants, cause = self._variants(
             run,
-            lambda builder: self.translator.statement(builder, statement, keys),
+            lambda builder: self.translator.statement(builder, statement, parameters),
             of_rows=head in (*_OF_ROWS, "text"),
         )
         origin.is_conditional |= len(variants) > 1
+        origin.is_repeatable &= len(variants) == 1
         for sql, _ in variants:
             self._send(run, sql, origin)
-        if cause and head not in ("select", "with_for_update", "insert"):
+        if cause and head not in (*_READS, "insert"):
             self.session.unread(origin, cause, keeps_schema=head in _OF_ROWS)
 
-    def _send(self, run: Interpreter, sql: str, origin: Origin) -> None:
+    def _send(self, run: Interpreter, sql: str, origin: Origin, failure: Failure | None = None) -> None:
         run.budget.spend(len(sql))
         filled = holes.fill_holes(sql, self.target.dialect) if HOLE in sql else sql
-        origin.is_exact &= filled is sql
+        origin.has_stand_ins |= filled is not sql
         if filled is not None:
-            self.session.send(filled, origin)
+            self.session.send(filled, origin, failure)
         elif not holes.only_reads(sql):
             cause = f"part of the SQL is only known at run time, at the dots in {code(holes.around_hole(sql))}"
             if holes.is_about_rows(sql):
@@ -205,6 +232,8 @@ class Database:
         if run.importing:
             return
         run.risks += 1
+        if checkfirst is None and isinstance(subject, terms.Made) and subject.kind == "Enum":
+            checkfirst = False  # unlike the dialect's own ENUM
         tables = [each for each in (subject if isinstance(subject, list) else [subject]) if isinstance(each, Table)]
         siblings = [
             each
@@ -217,12 +246,14 @@ class Database:
         )
         for statements, builder in variants[:1]:
             cause = cause or next(iter(builder.gaps), None)
+            if verb == "create" and any(table.is_open for table in tables):
+                cause = cause or "not all the columns of the table could be read"
             needed = [self._is_needed(each, verb, checkfirst, is_part=bool(tables)) for each in statements]
             for statement, is_needed in zip(statements, needed, strict=True):
                 if is_needed is not False:
                     origin = origin_of(run)
                     origin.is_conditional |= is_needed is None
-                    origin.is_exact = origin.is_direct = False
+                    origin.is_repeatable, origin.has_stand_ins = False, bool(builder.guesses)
                     self._send(run, statement.sql, origin)
         if cause:
             self.unread(run, cause, about=[table.name for table in tables])
@@ -273,6 +304,8 @@ def _head_of(statement: Any) -> str:
             if statement.name in _OF_ROWS:
                 return statement.name
             statement = statement.owner
+        elif statement.kind == "select" and any(_head_of(each) == "set_config" for each in statement.args[:1]):
+            return "set_config"
         elif statement.kind:
             return "select" if statement.kind in ("union", "union_all", "exists") else statement.kind
         else:
@@ -282,6 +315,6 @@ def _head_of(statement: Any) -> str:
     return "text" if type(statement) is str else ""
 
 
-def _keys_of(parameters: Any) -> list[str]:
+def _first_set(parameters: Any) -> Keywords:
     row = parameters[0] if isinstance(parameters, list) and parameters else parameters
-    return [key for key in row if type(key) is str] if isinstance(row, dict) else []
+    return {key: value for key, value in row.items() if type(key) is str} if isinstance(row, dict) else {}

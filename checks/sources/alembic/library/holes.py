@@ -12,8 +12,11 @@ _ROW_VERBS = frozenset({"SELECT", "INSERT", "UPDATE", "DELETE", "WITH", "REPLACE
 _WRITES = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE", "INTO"})
 _RUNS_TEXT = frozenset({"EXECUTE", "PREPARE"})
 _BEFORE_VALUE = words("= < > + - * / , ( | [ IN LIKE ILIKE BETWEEN LIMIT OFFSET THEN ELSE WHEN SELECT VALUES")
-_BEFORE_NUMBER = frozenset({"RESTART", "START", "AUTO_INCREMENT"})
+_BEFORE_NUMBER = frozenset(
+    {"RESTART", "START", "AUTO_INCREMENT", "LOCK_TIMEOUT", "STATEMENT_TIMEOUT", "LOCK_WAIT_TIMEOUT"}
+)
 _SHOWN = 60
+_SCHEMA = "unknown_schema"  # a deployment may choose the schema, and then all its scripts use that one
 
 
 def _words(sql: str) -> list[str]:
@@ -46,7 +49,9 @@ def fill_holes(sql: str, dialect: Dialect) -> str | None:
             value = None if token == ";" else "1"
         if HOLE in token:
             if token.startswith(("--", "/*")) or (token.startswith("'") and not runs_text):
-                filler: str | None = match[0].replace(HOLE, "0")
+                filler: str | None = match[0].replace(HOLE, "1")
+            elif token.strip('"`') == HOLE and (sql.startswith(".", match.end()) or before[-1] == "SCHEMA"):
+                filler = _SCHEMA
             elif before[-2:] == ["ALTER", "DATABASE"]:  # the one that the script is connected to
                 filler = "this_database" if dialect is Dialect.POSTGRES else ""
             else:
@@ -61,7 +66,7 @@ def fill_holes(sql: str, dialect: Dialect) -> str | None:
 
 def _bare_filler(before: list[str], value: str | None) -> str | None:
     *_, second_last, last = before
-    if last in _BEFORE_NUMBER or (second_last in _BEFORE_NUMBER and last in ("WITH", "=")):
+    if last in _BEFORE_NUMBER or (second_last in _BEFORE_NUMBER and last in ("WITH", "=", "TO")):
         return "1"
     if value is None or (second_last, last) == ("CHECK", "("):
         return None

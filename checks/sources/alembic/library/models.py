@@ -104,5 +104,5 @@ def _declared_table(run: Interpreter, model: Class) -> Any:
         {key: each for key, each in options.items() if type(key) is str},
         metadata_of(run, model),
     )
-    table.is_open = is_open
+    table.is_open = is_open or any(model.find(run, field) is MISSING for field in model.fields)  # Mapped[int] alone
     return table

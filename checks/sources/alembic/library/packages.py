@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 from checks.sources.alembic.library import connections, models
 from checks.sources.alembic.library.dialects import dialect_name
 from checks.sources.alembic.library.operations import CONTEXT, OP
 from checks.sources.alembic.library.sqlalchemy_names import Package, sqlalchemy_module
-from checks.sources.alembic.library.terms import RawType, make
+from checks.sources.alembic.library.terms import Made, RawType, make
 from checks.sources.alembic.python.values import (
     MISSING,
     Keywords,
@@ -28,8 +29,9 @@ if TYPE_CHECKING:
 _COMPANION_MODULES = words("sql sqltypes types sqlalchemy utils generics uuid json vector encrypted encrypted_type")
 
 
-def _by_dialect(postgres: Any, mysql: Any) -> Native:
-    return Native(lambda run, /, *args, **kwargs: postgres if dialect_name(run) == "postgresql" else mysql)
+def _column_type(usual: Made, mysql: Made | None = None) -> Native:
+    """Each call gives a copy, as a script can change a type's attributes."""
+    return Native(lambda run, /, *args, **kwargs: copy(mysql if mysql and dialect_name(run) == "mysql" else usual))
 
 
 def _auto_string(run: Interpreter, /, length: Any = None, **options: Any) -> Any:
@@ -90,15 +92,15 @@ def _alembic(name: str) -> Record:
     return Record(name, members, Reach.FOREIGN)
 
 
-_TEXT = returning(make("Text"))
+_TEXT = _column_type(make("Text"))
 _TYPES: dict[str, Keywords] = {
     "sqlalchemy_utils": {
         "UUIDType": Native(_uuid_type),
-        "JSONType": _by_dialect(make("postgresql.JSON"), make("Text")),
-        "EncryptedType": returning(make("LargeBinary")),
+        "JSONType": _column_type(make("postgresql.JSON"), make("Text")),
+        "EncryptedType": _column_type(make("LargeBinary")),
         "StringEncryptedType": Native(lambda run, /, *args, length=None, **kwargs: make("String", length)),
-        "TSVectorType": returning(make("postgresql.TSVECTOR")),
-        "ArrowType": returning(make("DateTime")),
+        "TSVectorType": _column_type(make("postgresql.TSVECTOR")),
+        "ArrowType": _column_type(make("DateTime")),
         "URLType": _TEXT,
         "ScalarListType": _TEXT,
         "ChoiceType": _string(255),
@@ -112,19 +114,19 @@ _TYPES: dict[str, Keywords] = {
             lambda run, bind, /, *args: run.call(connections.INSPECTOR.attribute(run, "has_index"), args)
         ),
         **dict.fromkeys(("JsonEncodedType", "JsonEncodedDict", "JsonEncodedList"), _TEXT),
-        "SoftDeleteInteger": returning(make("Integer")),
+        "SoftDeleteInteger": _column_type(make("Integer")),
     },
     "citext": {"CIText": returning(RawType("citext"))},
     "fastapi_users_db_sqlalchemy": {
-        "GUID": _by_dialect(make("postgresql.UUID"), make("CHAR", 36)),
-        "TIMESTAMPAware": returning(make("TIMESTAMP", timezone=True)),
+        "GUID": _column_type(make("postgresql.UUID"), make("CHAR", 36)),
+        "TIMESTAMPAware": _column_type(make("TIMESTAMP", timezone=True)),
     },
     "flask_sqlalchemy": {
         "SQLAlchemy": Native(lambda run, /, *args, **options: _FlaskExtension(models.new_base(run, **options)))
     },
     "lazy_object_proxy": {"Proxy": Native(lambda run, factory, /: run.call(factory))},
 }
-_SQLMODEL = {"AutoString": Native(_auto_string), "GUID": _by_dialect(make("postgresql.UUID"), make("CHAR", 32))}
+_SQLMODEL = {"AutoString": Native(_auto_string), "GUID": _column_type(make("postgresql.UUID"), make("CHAR", 32))}
 _PACKAGES: dict[str, Callable[[str], Any]] = {
     "alembic": lambda name: {"alembic.op": OP, "alembic.context": CONTEXT}.get(name) or _alembic(name),
     "sqlalchemy": sqlalchemy_module,

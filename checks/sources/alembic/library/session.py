@@ -6,6 +6,7 @@ import ast
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from checks.core.impact import Failure, Rejection
 from checks.core.statement import Call, Statement
 from checks.core.target import Dialect
 from checks.sources.alembic.environment import Environment
@@ -28,7 +29,8 @@ class Origin:
     is_conditional: bool
     operation: OperationCall | None = None  # None for `execute`
     is_generated: bool = True
-    is_exact: bool = True  # False when the SQL holds a stand-in for something unknown
+    has_stand_ins: bool = False  # for values that are unknown
+    is_repeatable: bool = True  # `op.execute` of its statements would do just the same
     autocommits: bool = False
     statements: list[Statement] = field(default_factory=list)
 
@@ -47,6 +49,7 @@ class Session:
         self._wraps = not environment.autocommits() if transaction is None else transaction
         self._timeouts = environment.timeouts(replay.target.dialect)
         self._is_connected = False
+        self._own_sql: list[str] = []
         self._path, self._sent = "", 0
         self._driver_is_misled = False  # it takes a transaction to be open that the script has committed
         self.may_hold_locks = False  # that a long read would prolong
@@ -81,8 +84,15 @@ class Session:
         if not (self.autocommits or self._driver_is_misled or self.replay.engine.in_transaction):
             self.replay.engine.begin()
 
-    def send(self, sql: str, origin: Origin) -> None:
+    def has_written(self, name: str) -> bool:
+        """Whether any SQL of the authors' own holds the name. The engine may not have understood it."""
+        return any(name in sql for sql in self._own_sql)
+
+    def send(self, sql: str, origin: Origin, failure: Failure | None = None) -> None:
+        """`failure` is a reason for the server to reject it that the engine cannot see."""
         replay = self.replay
+        if not origin.is_generated:
+            self._own_sql.append(sql)
         if replay.judged and not origin.statements:
             origin.autocommits = self.autocommits
             self.origins.append(origin)
@@ -94,7 +104,13 @@ class Session:
                 raise LimitError(f"it sends more than {MAX_STATEMENTS:,} statements")
             statement.path, statement.call, statement.conditional = self._path, call, origin.is_conditional
             origin.statements.append(statement)
-            replay.execute(statement)
+            if replay.observer and (failure or origin.has_stand_ins):
+                for step in replay.engine.execute(statement, judged=True):
+                    may_be_our_fault = origin.has_stand_ins and step.failure and step.failure.kind is Rejection.OTHER
+                    step.failure = failure if may_be_our_fault else step.failure or failure
+                    replay.observer.on_step(step)
+            else:
+                replay.execute(statement)
             self.may_hold_locks |= not statement.sql[:6].upper().startswith(("SELECT", "INSERT", "UPDATE", "DELETE"))
         if replay.target.dialect is Dialect.POSTGRES and not (self.autocommits or replay.engine.in_transaction):
             self._driver_is_misled = replay.judged and not self._environment.driver_sees_commit

@@ -16,10 +16,12 @@ from sqlalchemy.engine.mock import MockConnection
 
 from checks.core.target import Dialect, Target
 from checks.core.text import code
-from checks.sources.alembic.library.allowed import UntranslatableError, parameters_of
+from checks.sources.alembic.library.allowed import UntranslatableError, check_templates, look_up, parameters_of
 from checks.sources.alembic.library.builder import Builder
 from checks.sources.alembic.python.limits import LimitError
 from checks.sources.alembic.python.values import HOLE, Arguments, Keywords, RaisedError
+
+BIND = r"(?<![:\w$\\]):([\w$]+)(?![:\w$])"  # a parameter, as `text()` finds them
 
 
 class Batch(NamedTuple):
@@ -118,12 +120,22 @@ class Translator:
         options = {"as_sql": True, "literal_binds": True, "output_buffer": self._output}
         if naming_convention:
             options["target_metadata"] = sa.MetaData(naming_convention=naming_convention)
-        # Alembic remembers which enum types it has created in one run.
         self._operations = Operations(MigrationContext.configure(dialect=self.dialect, opts=options))
+
+    def start_run(self) -> None:
+        """Within one `alembic upgrade`, Alembic creates each enum type only once."""
+        self._operations.migration_context.impl.memo.clear()
 
     def quoted(self, name: str, *, always: bool) -> str:
         preparer = self.dialect.identifier_preparer
         return str(preparer.quote_identifier(name) if always or not name else preparer.quote(name))
+
+    def uses_type(self, sql: str, enum: sa.Enum) -> bool:
+        name = re.escape(enum.compile(self.dialect))
+        return bool(re.search(rf"(?:ADD COLUMN (?:IF NOT EXISTS )?\S+|(?<=\n) +\S+|TYPE) {name}(?!\w)", sql))
+
+    def creation_of(self, enum: sa.Enum) -> str:
+        return self.text(look_up("CreateEnumType", "postgresql")(enum), is_compiled=True)
 
     def dialect_fact(self, name: str) -> int | None:
         is_listed = name.startswith("supports_") or name == "max_identifier_length"
@@ -144,23 +156,29 @@ class Translator:
     def batch(self, builder: Builder, batch: Batch, calls: Sequence[OperationCall]) -> list[str]:
         def write() -> None:
             options = builder.keywords(batch.options)
+            check_templates((options.get("naming_convention") or {}).values())
             with self._operations.batch_alter_table(builder.build(batch.table_name), **options) as operations:
                 for call in calls:
                     _invoke(builder, operations, BatchOperations, call)
 
         return self._written(write)
 
-    def statement(self, builder: Builder, term: Any, columns: list[str] | None = None) -> str:
-        """`columns` are those that the parameters of an INSERT or UPDATE set."""
+    def statement(self, builder: Builder, term: Any, parameters: Keywords) -> str:
         with refusals():
             built = builder.build(term)
             if isinstance(built, sa.schema.ExecutableDDLElement):
-                return str(built.compile(dialect=self.dialect)).replace("%%", "%")
+                return str(built.compile(dialect=self.dialect))
             built = sa.text(built) if isinstance(built, str) else built
             if not isinstance(built, sa.Executable):
                 raise UntranslatableError("the statement is only known at run time")
-            if columns and isinstance(built, sa.Insert | sa.Update):
-                built = built.values({name: sa.literal_column(HOLE) for name in columns if name in built.table.c})
+            if isinstance(built, sa.FunctionElement):
+                built = built.select()
+            elif isinstance(built, sa.TextClause):
+                names = parameters.keys() & re.findall(BIND, built.text)
+                known = {name: parameters[name] for name in names if type(parameters[name]) in (str, int, float, bool)}
+                built = built.bindparams(**builder.build(known))
+            elif parameters and isinstance(built, sa.Insert | sa.Update):
+                built = built.values({name: sa.literal_column(HOLE) for name in parameters if name in built.table.c})
             return self.text(built, is_compiled=True)
 
     def text(self, built: Any, *, is_compiled: bool) -> str:

@@ -83,7 +83,7 @@ class Function(Value):
         scope = Scope(self.home.module, self.home.closure)
         scope.variables = self._bind(run, args, kwargs)
         frame = Frame(scope, self, run.doubt)
-        frame.on_yield, frame.is_result_discarded = on_yield, run.discards
+        frame.on_yield, frame.is_result_discarded, run.discards = on_yield, run.discards, False
         with run.entered(frame):
             if isinstance(self.node, ast.Lambda):
                 return run.evaluate(self.node.body)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import posixpath
 import re
@@ -189,6 +190,15 @@ def _dump_json(run: Interpreter, value: Any, /, **options: Any) -> Any:
     return HOLE if text is UNKNOWN else text
 
 
+def _digest(run: Interpreter, algorithm: str, data: Any = None, /, **options: Any) -> Any:
+    """Long names are often shortened with one."""
+    if type(data) is not bytes:
+        return UNKNOWN
+    run.budget.spend(len(data))
+    digest = hashlib.new(algorithm, data, usedforsecurity=False).hexdigest()
+    return Record(f"hashlib.{algorithm}()", {"hexdigest": returning(digest)})
+
+
 def _template(run: Interpreter, text: Any, /) -> Any:
     def substitute(run: Interpreter, mapping: Any = (), /, **fields: Any) -> Any:
         pairs = [*containers.pairs_of(run, mapping)[0], *fields.items()]
@@ -258,6 +268,7 @@ _MODULES: dict[str, dict[str, Any]] = {
         "lru_cache": _MEMO,
         "cached_property": decorator("property"),
     },
+    "hashlib": {name: Native(_digest, name) for name in ("md5", "sha1", "sha256")},
     "importlib": {"import_module": Native(_import_module)},
     "inspect": {
         "isclass": Native(

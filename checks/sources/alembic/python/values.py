@@ -160,11 +160,14 @@ class Native(Value):
         self._function, self._bound, self.is_handle = function, bound, is_handle
 
     def call(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:
+        discards, run.discards = run.discards, False  # it uses the results of whatever it calls
         try:
             return self._function(run, *self._bound, *args, **kwargs)
         except TypeError as error:
             if error.__traceback__ and error.__traceback__.tb_next:
                 raise
+        finally:
+            run.discards = discards
         # The arguments do not fit the stand-in.
         reach = Reach.LIVE if self.is_handle else Reach.DATA
         return run.world.call_unknown(Unknown(f"builtins.{self._function.__name__.strip('_')}", reach), args, kwargs)

@@ -72,6 +72,15 @@ def test_a_call_that_cannot_be_rewritten_gets_a_python_plan(body, top):
     assert sent(finding.plan) == ["CREATE INDEX CONCURRENTLY ix ON orders (note)"]
 
 
+def test_sql_for_one_server_does_not_replace_a_call_that_runs_on_all():
+    def clause_fix(body):
+        report = review_script(body, dialect="mysql")
+        return next(finding.fix for finding in report.findings if finding.rule == "missing-online-clause")
+
+    assert clause_fix(f"if op.get_bind().dialect.name == 'mysql':\n    {INDEX}")
+    assert not clause_fix(f"if op.get_bind().dialect.name == 'sqlite':\n    pass\n{INDEX}")
+
+
 def test_a_timeout_goes_in_front_of_the_whole_loop():
     report = review_script('for name in "ab":\n    op.add_column("orders", sa.Column(name, sa.Text))')
     (finding,) = report.findings

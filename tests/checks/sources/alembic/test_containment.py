@@ -117,6 +117,19 @@ def test_costly_scripts_end_as_unread(body):
 
 
 @pytest.mark.parametrize(
+    "body",
+    [
+        "op.execute(sa.DDL('%(a)1000000000s', context={'a': 1}))",
+        "op.add_column('orders', sa.Column('a', sa.ARRAY(sa.Text, dimensions=10**9)))",
+        "sa.Table('t', sa.MetaData(naming_convention={'ix': '%(table_name)1000000000s'})).create(op.get_bind())",
+    ],
+)
+def test_sqlalchemy_is_not_made_to_build_huge_text(body):
+    played = play(body)
+    assert (played.sql, len(played.unread)) == ([], 1)
+
+
+@pytest.mark.parametrize(
     ("body", "cause"),
     [
         ("x = " + "(" * 500 + ")" * 500, "cannot parse"),

@@ -10,7 +10,7 @@ from alembic.runtime.migration import MigrationContext
 from checks.core.fixing import apply_fixes, compatible_fixes
 from checks.core.report import Category, Severity
 from tests.checks.sources.alembic.scripts import BASE, CHANGE, project
-from tests.support.reviewing import review_files
+from tests.support.reviewing import review_files, verdict
 
 POSTGRES = {
     "index": 'op.create_index("ix_note", "orders", ["note"])',
@@ -67,6 +67,7 @@ POSTGRES = {
             op.create_index("ix_note", "orders", ["note"])
     """,
 }
+MISSING_TYPE = 'op.add_column("orders", sa.Column("kind", sa.Enum("a", "b", name="kind")))'
 MARIADB = {
     "column": 'op.add_column("orders", sa.Column("ref", sa.String(9), server_default="5% :off", comment="it\'s"))',
     "index": 'op.create_index("ix_note", "orders", ["note"])',
@@ -138,6 +139,15 @@ def assert_same_outcome(database, body, dialect, version):
 @pytest.mark.parametrize("case", POSTGRES)
 def test_postgres_ends_with_the_same_schema_and_rows(postgres, case):
     assert_same_outcome(postgres.database, POSTGRES[case], "postgres", "16")
+
+
+def test_an_enum_that_add_column_does_not_create_fails_until_it_is_fixed(postgres):
+    files = project(MISSING_TYPE)
+    assert verdict(review_files(files, [CHANGE], "postgres")) == "fails"
+    with postgres.database() as url, pytest.raises(sa.exc.ProgrammingError, match='type "kind" does not exist'):
+        outcome(url, files[BASE], files[CHANGE])
+    with postgres.database() as url:
+        assert "kind" in outcome(url, files[BASE], fixed(files, "postgres", "16"))[1][0]
 
 
 @pytest.mark.parametrize("case", MARIADB)

@@ -232,7 +232,7 @@ def test_follows_both_sides_of_an_unknown_condition(program, expected):
         'op.execute(open("change.sql").read())',
         'op.create_index("ix", flag, ["a"])',
         'op.create_index("ix", "orders", ["note"], **flag)',
-        'op.add_column("orders", sa.Column("a", sa.Text, server_default=flag))',
+        'from elsewhere import NOW\nop.add_column("orders", sa.Column("a", sa.Text, server_default=NOW))',
         'op.add_column("orders", sa.Column("a", sa.Text, nullable=flag))',
         'op.alter_column("orders", "note", type_=sa.String(flag))',
         'getattr(op, flag)("orders")',
@@ -255,6 +255,9 @@ def test_what_is_unknown_and_may_reach_the_database_is_unread(body):
     [
         "import json, logging\nlogging.getLogger(__name__).info('%s', json.loads(flag)['a'])",
         "from slugify import slugify\nfor row in flag:\n    row.slug = slugify(row.name)",
+        "def named(name):\n    return sa.column(name)\n[].extend(map(named, 'ab'))",
+        'op.create_index("ix", "orders", ["note"], schema=flag)\nop.execute(f"DROP TABLE {flag}.orders")',
+        'op.execute(f"SET lock_timeout = {flag}")\nop.get_bind().execute(sa.func.pg_advisory_lock(flag))',
         "import structlog\nstructlog.get_logger().info('x', bind=op.get_bind())",
         "op.execute(f\"UPDATE orders SET note = '{flag}' WHERE id = {flag}\")",
         'op.get_bind().execute(f"SELECT count(*) FROM {flag}")',

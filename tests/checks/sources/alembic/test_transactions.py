@@ -89,6 +89,26 @@ def test_a_timeout_in_env_counts(dialect, setting):
     assert warns(env("pass", offline=setting))
 
 
+@pytest.mark.parametrize(
+    "setting",
+    [
+        'op.get_bind().execute(sa.text("SET lock_timeout = :limit"), {"limit": "2s"})',
+        'op.execute(sa.select(sa.func.set_config("lock_timeout", "2s", True)))',
+    ],
+)
+def test_a_timeout_with_parameters_counts(setting):
+    assert rule_names(review_script(f"{setting}\n{ADD_COLUMN}")) == []
+
+
+@pytest.mark.parametrize("dialect", ["postgres", "mysql"])
+def test_a_stand_in_for_an_unknown_value_causes_no_failure(dialect):
+    body = """
+        state = sa.Enum("new", "paid", name="order_state")
+        op.add_column("orders", sa.Column("was", state, server_default=os.environ["STATE"]))
+    """
+    assert verdict(review_script(body, "import os", dialect=dialect)) == "online"
+
+
 def test_a_timeout_of_zero_does_not_count():
     report = review_script(ADD_COLUMN, files=env("connection.execute('SET lock_timeout = 0')"))
     assert "missing-lock-timeout" in rule_names(report)
