@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import Any
 
 from checks.core.impact import Blocks, Effect, Failure, Work
 from checks.core.operations import RunQuery, Verb
@@ -12,7 +10,7 @@ from checks.core.queries import ColumnUse, Comparison, Condition, Junction, Quer
 from checks.core.text import code, listing
 from checks.mysql import types
 from checks.mysql.catalog import Catalog, TableName
-from checks.mysql.model import INNODB, MysqlTable
+from checks.mysql.model import MysqlTable
 from checks.mysql.queries import describe
 from checks.mysql.steps import MysqlStep, Reach, RowLock
 from checks.mysql.syntax.cursor import UnreadableError
@@ -20,6 +18,7 @@ from checks.mysql.syntax.expressions import columns_of, parse_tree
 from checks.mysql.syntax.nodes import DataChange
 from checks.schema.model import Table
 
+_MAX_JOINED = 61  # the server's own limit
 _UNINDEXABLE = ("OTHER", "NOT LIKE", "IS DISTINCT FROM")
 _ENGINES_WITHOUT_ROW_LOCKS = ("myisam", "aria", "memory", "mrg_myisam", "csv")
 
@@ -46,6 +45,9 @@ def run(catalog: Catalog, step: MysqlStep, node: DataChange) -> None:
     elif node.verb is not Verb.SELECT or query.locks_rows:
         step.row_locks = list(_write_locks(step, query, query.sources if query.locks_rows else query.sources[:1]))
     _add_effects(step, written)
+    is_total = node.verb is Verb.DELETE and node.is_plain and node.where is None and not step.statement.conditional
+    if is_total and isinstance(written, MysqlTable):
+        catalog.empty(written)
 
 
 def fill_new_table(catalog: Catalog, step: MysqlStep, table: MysqlTable, sql: str) -> None:
@@ -61,11 +63,11 @@ def fill_new_table(catalog: Catalog, step: MysqlStep, table: MysqlTable, sql: st
 
 
 def store_query(step: MysqlStep, sql: str) -> None:
-    """A view takes no row locks, so one that cannot be parsed hides no hazard."""
-    tree: Any = None
-    with suppress(UnreadableError):
-        tree = parse_tree(sql)
-    step.operations = [RunQuery(Verb.SELECT, None, tree, stored=True)]
+    """The SELECT of a view."""
+    try:
+        step.operations = [RunQuery(Verb.SELECT, None, parse_tree(sql), stored=True)]
+    except UnreadableError as error:
+        step.unread = str(error)
 
 
 def _names_in_where(step: MysqlStep, node: DataChange) -> list[str]:
@@ -101,7 +103,7 @@ def _add_effects(step: MysqlStep, written: Table | None) -> None:
 
 
 def _locks_whole_table(table: Table) -> bool:
-    return isinstance(table, MysqlTable) and table.engine != INNODB and table.engine in _ENGINES_WITHOUT_ROW_LOCKS
+    return isinstance(table, MysqlTable) and table.engine in _ENGINES_WITHOUT_ROW_LOCKS
 
 
 def _write_locks(step: MysqlStep, query: Query, targets: Sequence[Source]) -> Iterator[RowLock]:
@@ -136,7 +138,9 @@ def _scanned(query: Query) -> list[Source]:
     if query.has_limit and not query.where:
         return []
     waiting, condition = [each for each in query.sources if each.table and not each.table.is_new], _condition(query)
-    while narrowed := [each for each in waiting if _narrows(condition, each, waiting)]:
+    while len(waiting) <= _MAX_JOINED and (
+        narrowed := [each for each in waiting if _narrows(condition, each, waiting)]
+    ):
         waiting = [each for each in waiting if each not in narrowed]
     return waiting
 

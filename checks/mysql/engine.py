@@ -20,10 +20,11 @@ from checks.mysql.syntax import nodes, script
 from checks.mysql.syntax.compound import Piece
 from checks.mysql.syntax.statements import Reading, read_statement
 from checks.mysql.tables import TableRunner
-from checks.mysql.variables import Choices, Evaluator, Text
+from checks.mysql.variables import MAX_CHOICES, Choices, Evaluator, Text
 
 MAX_DEPTH = 8
-MAX_INNER_STATEMENTS = 2000  # for one statement of the file, however its procedures call each other
+_FILE_BUDGET = 2_000_000  # characters of procedures and strings that one file may run, however they call each other
+_COST_OF_A_STATEMENT = 200
 _OWN_TRANSACTION = re.compile(r"START\s+TRANSACTION|BEGIN(?:\s+WORK)?\Z", re.IGNORECASE)
 _HARMLESS_START = re.compile(r"\s*(?:SELECT|SHOW|GRANT|REVOKE|DO)\s", re.IGNORECASE)
 _COMMITTING = (nodes.Alter, nodes.RenameTables, nodes.TableCommand, nodes.View, nodes.Routine)
@@ -35,7 +36,7 @@ class MysqlEngine:
         self.schema = Catalog(self._server)
         self._procedures: dict[str, tuple[nodes.Routine, Statement]] = {}
         self._judged = False
-        self._depth = self._inner_statements = 0
+        self._path, self._depth, self._budget = "", 0, _FILE_BUDGET
         self.connect()
 
     def split(self, sql: str) -> Sequence[Statement]:
@@ -68,7 +69,9 @@ class MysqlEngine:
         self.schema.epoch += 1
 
     def execute(self, statement: Statement, *, judged: bool) -> Iterator[MysqlStep]:
-        self._judged, self._depth, self._inner_statements = judged, 0, 0
+        self._judged, self._depth = judged, 0
+        if statement.path != self._path:
+            self._path, self._budget = statement.path, _FILE_BUDGET
         for step in self._run(statement):
             if judged:
                 yield step
@@ -191,26 +194,27 @@ class MysqlEngine:
             is_user_variable = name.startswith("@") and not name.startswith("@@")
             if is_user_variable or name in self._variables or node.declares:
                 earlier = self._variables.get(name) if statement.conditional and choices else None
-                self._variables[name] = [*choices, *(earlier or ())][:MAX_DEPTH] if choices else choices
+                self._variables[name] = [*choices, *(earlier or ())][:MAX_CHOICES] if choices else choices
             else:
                 is_known = choices and len(choices) == 1 and choices[0].is_whole
                 known = choices[0].value if choices and is_known else None
                 self._session = self._session.with_value(name.removeprefix("@@"), known)
 
     def _run_inner(self, statement: Statement) -> Iterator[MysqlStep]:
-        self._inner_statements += 1
-        if self._depth >= MAX_DEPTH or self._inner_statements == MAX_INNER_STATEMENTS:
+        self._budget -= len(statement.sql) + _COST_OF_A_STATEMENT
+        if self._depth >= MAX_DEPTH or self._budget < 0:
             yield self._unread(statement, "its procedures call each other too deeply or too often to follow")
-        elif self._inner_statements < MAX_INNER_STATEMENTS:
+        else:
             self._depth += 1
             yield from self._run(statement)
             self._depth -= 1
 
     def _run_pieces(self, holder: Statement, pieces: Sequence[Piece], caller: Statement) -> Iterator[MysqlStep]:
         for start, end, conditional in pieces:
-            if self._inner_statements < MAX_INNER_STATEMENTS:
-                text = Text(holder.sql[start:end], holder, start, end)
-                yield from self._run_inner(_placed(text, caller, conditional=conditional))
+            is_spent, text = self._budget < 0, Text(holder.sql[start:end], holder, start, end)
+            yield from self._run_inner(_placed(text, caller, conditional=conditional))
+            if is_spent:
+                return
 
     def _call(self, statement: Statement, node: nodes.Call) -> Iterator[MysqlStep]:
         routine, holder = self._procedures.get(node.name.lower(), (None, statement))

@@ -117,11 +117,15 @@ class MysqlTable(Table):
     has_document_ids: bool = False  # the hidden column of FULLTEXT, which outlives the index until a rebuild
     triggers: frozenset[str] = frozenset()
     children: dict[MysqlTable, None] = field(default_factory=dict)  # tables that have had a foreign key to it
-    is_emptied: bool = False  # truncated by the change under review
+    is_emptied: bool = False  # by the change under review
     epoch: int = 0  # see Catalog.is_current
 
     def column(self, name: str) -> MysqlColumn | None:
         return self.columns.get(name.lower())
+
+    @property
+    def has_rows(self) -> bool:
+        return not (self.is_new or self.is_emptied)
 
     @property
     def row_format(self) -> str:

@@ -135,13 +135,14 @@ class TableRunner:
 
     def drop(self, node: nodes.DropTables) -> None:
         catalog, dropped = self._catalog, []
+        created = self._step.statement.outermost.parsed or ()
         for name in node.tables:
-            is_unseen = not catalog.find_table(*name)
-            if node.if_exists and (is_unseen or node.temporary):
-                table = catalog.find_table(*name)
-                if table and table.temporary:
-                    dropped.append(table)
-            elif table := self._existing(name, if_exists=node.if_exists):
+            seen = catalog.find_table(*name)
+            # Before the CREATE TABLE of a table that is not there, IF EXISTS only makes the file safe to run again.
+            is_precaution = node.if_exists and not seen and name.name.lower() in created
+            if is_precaution or (node.temporary and not (seen and seen.temporary)):
+                continue
+            if table := self._existing(name, if_exists=node.if_exists):
                 dropped.append(table)
         for table in dropped:
             self._refuse_if_referenced(table, "dropped", dropped)

@@ -16,7 +16,7 @@ from checks.mysql.syntax.cursor import UnreadableError
 from checks.mysql.syntax.expressions import parse_tree
 from checks.mysql.syntax.nodes import Value
 
-_MAX_CHOICES = 16
+MAX_CHOICES = 16
 _MAX_LENGTH = 100_000
 _WORD = re.compile(r"[\w-]+")
 
@@ -94,7 +94,7 @@ class Evaluator:
     def _either(self, nodes: Sequence[Any]) -> Choices:
         found = [self._visit(node) for node in nodes if node is not None and not isinstance(node, exp.Null)]
         texts = [text for choices in found for text in choices or ()]
-        return texts if None not in found and len(texts) <= _MAX_CHOICES else None
+        return texts if None not in found and len(texts) <= MAX_CHOICES else None
 
     def _joined(self, nodes: Sequence[Any]) -> Choices:
         known: list[Sequence[Text]] = []
@@ -105,7 +105,7 @@ class Evaluator:
             if not all(text.is_whole for text in choices):
                 break
         size = sum(len(text.value) for choices in known for text in choices)
-        if not known or prod(map(len, known)) > _MAX_CHOICES or size > _MAX_LENGTH:
+        if not known or prod(map(len, known)) > MAX_CHOICES or size > _MAX_LENGTH:
             return None
         return [
             self._text("".join(text.value for text in texts))._replace(

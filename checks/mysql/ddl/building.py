@@ -23,7 +23,7 @@ def build(draft: Draft, actions: Sequence[Action], *, checked: bool = True) -> D
     actions = [
         each
         for action in actions
-        for each in (action.keys if isinstance(action, ColumnDefinition) and action in draft.definitions else [action])
+        for each in (action.keys if isinstance(action, ColumnDefinition) and draft.applies(action) else [action])
     ]
     drop_constraints(draft, actions)
     apply_index_actions(draft, actions)

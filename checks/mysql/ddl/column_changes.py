@@ -53,7 +53,7 @@ def _must_regenerate(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> bool:
     if not draft.server.is_mariadb:
         return (old.formula and old.formula.words) != (new.formula and new.formula.words)
     # MariaDB does not see that an expression was written again unchanged.
-    return draft.is_redefined(new.name) and (not new.virtual or bool(draft.after.indexes_on(new.name)))
+    return draft.is_redefined(new.name) and (not new.virtual or bool(draft.before.indexes_on(old.name)))
 
 
 def _nullability_change(draft: Draft, new: MysqlColumn) -> Change:
@@ -119,7 +119,8 @@ def _recoding(draft: Draft, old: Encoding, new: Encoding, column: MysqlColumn) -
         return Change(Kind.COPY, f"{what} copies the table.", assumption)
     indexes = table.indexes_on(column.name)
     if server.is_mariadb:
-        is_plain = all(index is not table.clustered_index for index in indexes)
+        is_searched_text = column.type.name in types.TEXT_BYTES and not all(index.is_btree for index in indexes)
+        is_plain = not is_searched_text and all(index is not table.clustered_index for index in indexes)
         can_rebuild = is_plain and server.has(Feature.INDEXED_COLLATION_IN_PLACE)
         copies = bool(indexes) and sorts_differently(old, new) and not can_rebuild
     else:

@@ -34,7 +34,7 @@ def check_columns(draft: Draft) -> None:
         if (column := draft.after.column(name)) and column.formula:
             _check_expression(draft, column.formula, f"The indexed column {code(name)}", is_kept=True)
     primary = draft.after.indexes.get("primary")
-    for definition in draft.definitions:
+    for definition in draft.definitions.values():
         column = definition.column
         if definition.says_null and primary and column.name in primary.columns and not draft.server.is_mariadb:
             draft.conflict(f"Column {code(column.name)} is part of the primary key, so it cannot be `NULL`.")
@@ -45,7 +45,7 @@ def check_columns(draft: Draft) -> None:
     for constraint in draft.new_constraints:
         if constraint.condition:
             _check_expression(draft, constraint.condition, f"Check {code(constraint.name)}", is_kept=True)
-    if not draft.before.is_new:
+    if draft.before.has_rows:
         for column in draft.added.values():
             _check_existing_rows(draft, column)
 

@@ -25,13 +25,13 @@ def apply_column_actions(draft: Draft, actions: Sequence[Action]) -> None:
             _drop(draft, action)
     definitions = [action for action in actions if isinstance(action, ColumnDefinition)]
     replacements: dict[str, MysqlColumn] = {}
-    draft.definitions = [each for each in definitions if each.old_name and _modify(draft, each, replacements)]
+    draft.definitions = {each.key: each for each in definitions if each.old_name and _modify(draft, each, replacements)}
     for action in actions:
         if isinstance(action, Rename) and action.part is Part.COLUMN:
             _rename(draft, action, replacements)
     _replace_columns(draft, replacements)
     for definition in definitions:
-        if definition in draft.definitions or _add(draft, definition):
+        if draft.applies(definition) or _add(draft, definition):
             _place(draft, definition)
     for action in actions:
         if isinstance(action, SetDefault) or (isinstance(action, Switch) and action.part is Part.COLUMN):
@@ -102,7 +102,7 @@ def _replace_columns(draft: Draft, replacements: dict[str, MysqlColumn]) -> None
 
 def _add(draft: Draft, definition: ColumnDefinition) -> bool:
     """Also takes a MODIFY of a column that the table did not have."""
-    key = definition.column.name.lower()
+    key = definition.key
     if definition.old_name:
         if definition.guarded:
             return False
@@ -116,14 +116,14 @@ def _add(draft: Draft, definition: ColumnDefinition) -> bool:
         return False
     column = draft.added[key] = draft.after.columns[key] = _resolve(draft, definition)
     draft.operations.append(operations.AddColumn(draft.table, column, definition.type_span))
-    draft.definitions.append(definition)
+    draft.definitions[key] = definition
     return True
 
 
 def _place(draft: Draft, definition: ColumnDefinition) -> None:
     if definition.after is None:
         return
-    key, after, columns = definition.column.name.lower(), definition.after.lower(), draft.after.columns
+    key, after, columns = definition.key, definition.after.lower(), draft.after.columns
     draft.placed[key] = after
     if after and (after not in columns or after == key):
         draft.lacks("column", definition.after)

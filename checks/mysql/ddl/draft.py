@@ -40,7 +40,7 @@ class Draft:
         self.options_set: set[str] = set()
         self.new_name: TableName | None = None
         self.partition_command: PartitionCommand | None = None
-        self.definitions: list[ColumnDefinition] = []
+        self.definitions: dict[str, ColumnDefinition] = {}  # the columns that it spells out whole
 
         # Columns are by their new key, and `renamed` maps old keys to new names.
         self.added: dict[str, MysqlColumn] = {}
@@ -94,8 +94,11 @@ class Draft:
         return is_moved or self.before.temporary or (loses_key and self.before.partitioning is not None)
 
     def is_redefined(self, name: str) -> bool:
-        """Whether the statement spells out the column's whole definition."""
-        return any(definition.column.name.lower() == name.lower() for definition in self.definitions)
+        return name.lower() in self.definitions
+
+    def applies(self, definition: ColumnDefinition) -> bool:
+        """False for one that IF EXISTS or IF NOT EXISTS skips."""
+        return self.definitions.get(definition.key) is definition
 
     def resolve(self, table: MysqlTable) -> MysqlTable:
         """A foreign key to its own table refers to the new definition."""

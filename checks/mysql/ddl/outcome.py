@@ -30,8 +30,7 @@ class Outcome(NamedTuple):
 
     @property
     def is_live(self) -> bool:
-        """Whether the table has rows and users."""
-        return not (self.draft.before.is_new or self.draft.before.is_emptied)
+        return self.draft.before.has_rows
 
     @property
     def assumptions(self) -> tuple[str, ...]:

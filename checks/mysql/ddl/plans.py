@@ -14,14 +14,15 @@ from checks.mysql.ddl.partitions import HASHED
 from checks.mysql.model import INNODB, MysqlTable
 from checks.mysql.server import Feature
 from checks.mysql.syntax.nodes import PartitionCommand
+from checks.mysql.words import word_set
 
 _STORED_COLUMNS = frozenset({Kind.APPEND_COLUMN, Kind.INSERT_COLUMN, Kind.DROP_COLUMN, Kind.MOVE_COLUMN})
 _VIRTUAL_COLUMNS = frozenset({Kind.ADD_VIRTUAL, Kind.DROP_VIRTUAL, Kind.SHIFT_VIRTUAL})
 _BESIDE_VIRTUAL = _VIRTUAL_COLUMNS | {Kind.ADD_INDEX, Kind.DROP_INDEX, Kind.ADD_FULLTEXT}
 _UNSEEN_BY_INNODB = frozenset({Kind.METADATA, Kind.RENAME_TABLE})
-_IN_ANY_ENGINE = _UNSEEN_BY_INNODB | {Kind.RENAME_COLUMN, Kind.RENAME_INDEX, Kind.TABLE_OPTION}
-_OPTIONS_THAT_COPY_OTHER_ENGINES = frozenset(
-    {"charset", "pack_keys", "max_rows", "auto_increment", "checksum", "transactional"}
+_IN_ANY_ENGINE = _UNSEEN_BY_INNODB | {Kind.RENAME_COLUMN, Kind.RENAME_INDEX, Kind.TABLE_OPTION, Kind.STORAGE_OPTION}
+_OPTIONS_THAT_COPY_OTHER_ENGINES = word_set(
+    "charset row_format pack_keys max_rows auto_increment checksum transactional"
 )
 
 
@@ -93,8 +94,9 @@ def _partition_plan(draft: Draft, command: PartitionCommand) -> Plan:
 
 
 def _other_engine_plan(draft: Draft, changes: Sequence[Change]) -> Plan:
-    costly = next((change for change in changes if change.kind not in _IN_ANY_ENGINE), None)
-    if costly or not draft.options_set.isdisjoint(_OPTIONS_THAT_COPY_OTHER_ENGINES):
+    if any(change.kind not in _IN_ANY_ENGINE for change in changes) or not draft.options_set.isdisjoint(
+        _OPTIONS_THAT_COPY_OTHER_ENGINES
+    ):
         return copy_plan(draft, f"{draft.label} uses the {code(draft.before.engine)} engine, which has no online DDL.")
     return INSTANT if draft.server.has(Feature.ALGORITHM_INSTANT) else Plan(Algorithm.INPLACE, Work.CATALOG, False)
 
@@ -111,8 +113,6 @@ def _needs_copy(draft: Draft, found: dict[Kind, Change]) -> str | None:
         return "`ALTER IGNORE` weeds out duplicates by copying the table."
     if Kind.DROP_PRIMARY_KEY in kinds and before.partitioning and draft.server.is_mariadb:
         return "Replacing the primary key of a partitioned table copies it."
-    if Kind.ADD_FULLTEXT in kinds and any(draft.is_redefined(name or "") for name in _searched_columns(before)):
-        return "Redefining a column that has a `FULLTEXT` index copies the table."
     if draft.validates and Kind.ADD_VIRTUAL in kinds:
         return "`WITH VALIDATION` copies the table."
     if sum(index.method == "fulltext" for index in draft.new_indexes) > 1:
@@ -122,10 +122,6 @@ def _needs_copy(draft: Draft, found: dict[Kind, Change]) -> str | None:
         if column := next((c for c in kept if not c.virtual or before.indexes_on(c.name)), None):
             return f"MariaDB takes this to affect the generated column {code(column.name)}, and copies the table."
     return None
-
-
-def _searched_columns(table: MysqlTable) -> list[str | None]:
-    return [name for index in table.indexes_of("fulltext") for name in index.columns]
 
 
 def _has_indexed_virtual_column(table: MysqlTable) -> bool:

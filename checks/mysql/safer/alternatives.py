@@ -111,7 +111,7 @@ def _with_amended_columns(outcome: Outcome) -> Alternative | None:
 
 def _amendments(outcome: Outcome, clause: Clause) -> Iterator[_Amendment]:
     if len(clause.actions) == 1 and isinstance(definition := clause.actions[0], ColumnDefinition):
-        old = outcome.draft.changed.get(definition.column.name.lower())
+        old = outcome.draft.changed.get(definition.key)
         yield from filter(None, (amend(definition, old) for amend in _AMENDMENTS))
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 from checks.core.operations import Verb
 from checks.core.text import code
+from checks.mysql.catalog import TableName
 from checks.mysql.server import Server
 from checks.mysql.syntax.compound import QUOTED
 from checks.mysql.syntax.cursor import Cursor, UnreadableError
@@ -68,10 +69,10 @@ def _assigned_in_passing(cursor: Cursor) -> list[tuple[str, Value | None]]:
     return [(f"@{cursor.tokens[place + 1].text.lower()}", value) for place in places]
 
 
-def _read_insert(sql: str, server: Server) -> Node:
-    head = _INSERT_HEAD.match(sql)
-    body = head.end() if head else 0
-    cursor = Cursor(sql[:body], server)
+@lru_cache(maxsize=16)
+def _read_insert_head(head: str, server: Server) -> tuple[str, TableName, tuple[str, ...] | None]:
+    """The table as written and as read, and the columns. A seed file repeats one head many times."""
+    cursor = Cursor(head, server)
     cursor.advance()
     while cursor.take_any(*_MODIFIERS, "INTO"):
         pass
@@ -85,6 +86,13 @@ def _read_insert(sql: str, server: Server) -> Node:
     elif cursor.word == "(":
         columns = tuple(cursor.enclosed(lambda: _read_column_name(cursor)))
     cursor.expect_end()
+    return target, table, columns
+
+
+def _read_insert(sql: str, server: Server) -> Node:
+    head = _INSERT_HEAD.match(sql)
+    body = head.end() if head else 0
+    target, table, columns = _read_insert_head(sql[:body], server)
     if sql[body : body + 3].upper() == "SET":
         return DataChange(Verb.INSERT, None, table, ())
     if sql[body : body + 5].upper() != "VALUE":

@@ -17,6 +17,7 @@ from checks.mysql.syntax.cursor import MAX_NESTING, STRINGS, Cursor, UnreadableE
 from checks.mysql.syntax.reserved import is_reserved
 
 MAX_QUERY_LENGTH = 1_000_000
+_NODES_PER_TOKEN, _SPARE_NODES = 8, 2000
 _DIALECT = MySQL()
 _OPENERS = (TokenType.L_PAREN, TokenType.L_BRACKET, TokenType.L_BRACE, TokenType.CASE)
 _CLOSERS = (TokenType.R_PAREN, TokenType.R_BRACKET, TokenType.R_BRACE, TokenType.END)
@@ -33,9 +34,12 @@ def parse_tree(sql: str) -> Any:
             depth = max(depth + (token.token_type in _OPENERS) - (token.token_type in _CLOSERS), 0)
             if depth > MAX_NESTING:
                 raise UnreadableError(f"the query is nested more than {MAX_NESTING} deep")
-        trees = _DIALECT.parser().parse(tokens, sql)
+        # The parser backtracks, and without a limit takes exponential time on some short texts.
+        trees = _DIALECT.parser(max_nodes=_NODES_PER_TOKEN * len(tokens) + _SPARE_NODES).parse(tokens, sql)
     except ParseError as error:
         place = error.errors[0] if error.errors else {}
+        if "Maximum number" in place.get("description", ""):
+            raise UnreadableError("the query is too tangled to parse") from None
         near = f"{place.get('highlight') or ''}{place.get('end_context') or ''}"[:40]
         raise UnreadableError(f"the syntax is not understood at {code(near or sql[:40])}") from None
     except RecursionError:

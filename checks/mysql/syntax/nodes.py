@@ -56,6 +56,10 @@ class ColumnDefinition:
     keys: list[KeyDefinition | ForeignKeyDefinition | CheckDefinition] = field(default_factory=list)
     ignored_reference: ForeignKeyDefinition | None = None
 
+    @property
+    def key(self) -> str:
+        return self.column.name.lower()
+
 
 class Part(Enum):
     COLUMN = "column"

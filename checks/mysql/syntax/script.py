@@ -10,23 +10,31 @@ from checks.core.statement import Statement
 from checks.mysql.server import Server
 from checks.mysql.syntax.compound import COMMENT, QUOTED, read_compound
 
-_GAP = re.compile(rf"(?:[\s\ufeff]++|(?!/\*M?!){COMMENT})*+", re.DOTALL | re.ASCII)
+# Between statements, the client takes two dashes for a comment even when no space follows.
+_GAP = re.compile(rf"(?:[\s\ufeff]++|--[^\n]*+|(?!/\*M?!){COMMENT})*+", re.DOTALL | re.ASCII)
 _DELIMITER = re.compile(r"delimiter[ \t]+(\S{1,16})[^\n]*", re.IGNORECASE)
-_NEXT_COMMENT = re.compile(rf"(?:[^'\"`#/-]++|{QUOTED}|(?!{COMMENT})[/-])*+", re.DOTALL)
+_NEXT_COMMENT = re.compile(rf"(?:[^'\"`#/-]++|{QUOTED}|(?!{COMMENT}|/\*)[/-])*+", re.DOTALL)
+_CREATE_TABLE = re.compile(
+    r"CREATE\s++(?:TEMPORARY\s++)?TABLE\s++(?:IF\s++NOT\s++EXISTS\s++)?(?:[\w`]++\.)?(`[^`]++`|[\w$]++)", re.IGNORECASE
+)
 _COMMENT = re.compile(COMMENT, re.DOTALL)
 _VERSION_MARK = re.compile(r"/\*(M?)!(\d{5,6})?")
-_VERSION_BODY = re.compile(rf"(?:[^'\"`#/*-]++|{QUOTED}|{COMMENT}|(?!\*/).)*+", re.DOTALL)
+_VERSION_BODY = re.compile(rf"(?:[^'\"`#/*-]++|{QUOTED}|{COMMENT}|(?!\*/)[/*-])*+", re.DOTALL)
 
 
 def split(sql: str, server: Server) -> list[Statement]:
+    """Each statement's `parsed` is the set of the tables that the text creates, by name in lower case."""
     statements, line, counted = [], 1, 0
+    created: set[str] = set()
     for start, stop, end in _spans(sql):
         text = sql[start:stop]
         if text.startswith("/*") and not executable(text, server).strip():
             continue
         line += sql.count("\n", counted, start)
         counted = start
-        statements.append(Statement(text, start, end, line, line + sql.count("\n", start, end)))
+        statements.append(Statement(text, start, end, line, line + sql.count("\n", start, end), created))
+        if creation := _CREATE_TABLE.match(text):
+            created.add(creation[1].strip("`").lower())
     return statements
 
 

@@ -19,6 +19,7 @@ from checks.mysql.syntax.script import executable
 from checks.mysql.words import word_set
 
 MAX_DDL_LENGTH = 1_000_000
+MAX_ACTIONS = 2000
 _FIRST_WORD = re.compile(r"\s*(\w*)")
 _TOUCH_NO_TABLE = word_set(
     """ANALYZE CHECK CHECKSUM CLOSE DEALLOCATE DESC DESCRIBE DO EXPLAIN GET GRANT INSTALL ITERATE LEAVE OPEN RELEASE
@@ -52,6 +53,8 @@ def read_statement(text: str, server: Server, *, with_data: bool = True) -> Read
         cursor = Cursor(sql, server)
         node = _read(cursor)
         cursor.expect_end()
+        if isinstance(node, nodes.Alter | nodes.CreateTable) and len(node.actions) > MAX_ACTIONS:
+            raise UnreadableError(f"the statement has more than {MAX_ACTIONS:,} clauses")
     except UnreadableError as error:
         if cursor and cursor.rejection and cursor.is_refused:
             return Reading(None, cursor.rejection, subject=cursor.subject)

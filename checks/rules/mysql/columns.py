@@ -20,8 +20,7 @@ from checks.rules.mysql.examples import USERS
 def _definitions(step: MysqlStep) -> Iterator[tuple[ColumnDefinition, MysqlColumn | None, MysqlColumn]]:
     """Each column that the statement defines on a table in use, with what it was and what it is now."""
     for draft in (outcome.draft for outcome in step.live_outcomes):
-        for definition in draft.definitions:
-            key = definition.column.name.lower()
+        for key, definition in draft.definitions.items():
             if column := draft.after.columns.get(key):
                 yield definition, draft.changed.get(key), column
 
@@ -143,7 +142,7 @@ def implicit_default(step: MysqlStep, context: Context) -> Iterator[Problem]:
     on=(AddColumn,),
 )
 def inline_references_ignored(step: MysqlStep, context: Context) -> Iterator[Problem]:
-    for definition in step.draft.definitions if step.draft and not step.failure else ():
+    for definition in step.draft.definitions.values() if step.draft and not step.failure else ():
         if key := definition.ignored_reference:
             clause = f"FOREIGN KEY ({definition.column.name}) REFERENCES {key.parent} ({', '.join(key.parent_columns)})"
             yield Problem(

@@ -129,5 +129,6 @@ def drop_visible_index(step: MysqlStep, context: Context) -> Iterator[Problem]:
     dialects=MYSQL_FAMILY,
 )
 def conditional_statement_rejected(step: MysqlStep, context: Context) -> Iterator[Problem]:
-    if step.failure and step.statement.conditional:
+    # In a script, the condition is often a `try` that expects the error.
+    if step.failure and step.statement.conditional and not step.statement.call:
         yield Problem(f"{context.target} rejects this statement if it runs.", step.failure.reason, step.failure.remedy)

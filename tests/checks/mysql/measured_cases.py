@@ -28,11 +28,15 @@ def read(path):
     return history, [MeasuredCase(*line.split(maxsplit=2)) for line in lines.splitlines()]
 
 
-def measure(oracle, history, migration):
-    """Only the tables that the case names are made, with those that a foreign key ties to them."""
+def setup_for(history, migration):
+    """The statements of each paragraph of the history that has a table which the migration names."""
     blocks = history.split("\n\n")
     needed = [block for block in blocks if any(f" {name}" in migration.replace("`", "") for name in _tables(block))]
-    return oracle.measure([sql for block in needed for sql in statements(block)], statements(migration))
+    return [sql for block in needed for sql in statements(block)]
+
+
+def measure(oracle, history, migration):
+    return oracle.measure(setup_for(history, migration), statements(migration))
 
 
 def _tables(block):

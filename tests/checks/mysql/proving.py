@@ -29,8 +29,12 @@ def outcome(oracle):
     }
 
 
+def without_comments(sql):
+    return re.sub(r"(?m)^--.*", "", sql)
+
+
 def run(oracle, setup, migration):
-    oracle.reset([*setup, *statements(re.sub(r"(?m)^--.*", "", migration))])
+    oracle.reset([*setup, *statements(without_comments(migration))])
     return outcome(oracle)
 
 
