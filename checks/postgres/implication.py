@@ -189,17 +189,31 @@ def bound_formula(parent: PgTable, bound: Node) -> Formula:
     keys = [_key(each) for each in parent.partition_keys]
     if bound.get("is_default"):
         others = [child.bound for child in parent.children if child.bound and not child.bound.get("is_default")]
-        return negated(_any(*(bound_formula(parent, other) for other in others)))
+        if not others:
+            return _all()
+        # In the server's own shape, which is the only one that its simple proofs recognise.
+        if "listdatums" in others[0]:
+            datums = [datum for other in others for datum in other.get("listdatums", ())]
+            return negated(bound_formula(parent, {"listdatums": datums}))
+        return negated(_all(*_present(keys), _any(*(_within(parent, keys, other) for other in others))))
     if "listdatums" in bound and keys:
         datums = bound["listdatums"]
         listed = [_limit(keys[0], "=", each, parent) for each in datums if not nodes.is_null(each)]
         if len(listed) < len(datums):
             return _any(Atom(keys[0], IS_NULL), *listed)
         return _all(Atom(keys[0], NOT_NULL), _any(*listed))
+    return _all(*_present(keys), _within(parent, keys, bound))
+
+
+def _present(keys: list[Any]) -> list[Formula]:
+    return [Atom(key, NOT_NULL) for key in keys]
+
+
+def _within(parent: PgTable, keys: list[Any], bound: Node) -> Formula:
     if "lowerdatums" not in bound or not keys:
         return _OPAQUE
     lower, upper = (list(zip(keys, bound[side], strict=False)) for side in ("lowerdatums", "upperdatums"))
-    parts: list[Formula] = [Atom(key, NOT_NULL) for key in keys]
+    parts: list[Formula] = []
     while len(lower) > 1 and upper and nodes.canonical(lower[0][1]) == nodes.canonical(upper[0][1]):
         (key, datum), _ = lower.pop(0), upper.pop(0)
         parts.append(_limit(key, "=", datum, parent))

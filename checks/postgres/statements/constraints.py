@@ -38,7 +38,9 @@ _KEYS = {
 
 def add_constraint(run: Run, table: PgTable, node: Node, *, only: bool = False) -> None:
     name = node.get("conname")
-    if name in table.constraints:
+    if name in table.constraints and not (
+        node["contype"] == "CONSTR_NOTNULL" and _restates(table.constraints[name], node)
+    ):
         is_key = node["contype"] in _KEYS and name in table.indexes and "indexname" not in node
         reason = f"{code(table.label)} already has a constraint {code(name)}."
         if not table.constraints[name].inherited:
@@ -48,6 +50,10 @@ def add_constraint(run: Run, table: PgTable, node: Node, *, only: bool = False) 
     add = {"CONSTR_CHECK": _add_check, "CONSTR_FOREIGN": add_foreign_key, "CONSTR_NOTNULL": _add_not_null}
     if constraint := add.get(node["contype"], _add_key)(run, table, node, only):
         run.emit(AddConstraint(table, constraint, _name_span(run, node)))
+
+
+def _restates(constraint: PgConstraint, node: Node) -> bool:
+    return (constraint.kind, constraint.columns) == (ConstraintKind.NOT_NULL, strings(node["keys"]))
 
 
 def _name_span(run: Run, node: Node) -> Span | None:
@@ -99,7 +105,7 @@ def _add_not_null(run: Run, table: PgTable, node: Node, only: bool) -> PgConstra
     columns = strings(node["keys"])
     run.lock([table] if only else table.family())
     if not run.column(table, columns[0]).nullable:
-        if "conname" in node:
+        if "conname" in node and node["conname"] not in table.constraints and "not_null" not in node["conname"]:
             run.reject(f"{code(columns[0])} has a NOT NULL constraint already, under another name.", table)
         return None
     name = default_name(run, table, columns, "not_null")

@@ -45,7 +45,8 @@ def add_foreign_key(run: Run, table: PgTable, node: Node, only: bool) -> PgConst
     run.lock([*table.partition_tree(), *referenced.partition_tree()], Lock.SHARE_ROW_EXCLUSIVE)
     register(run, table, key)
     unchecked = [table, *extend_foreign_key(run, key, table.children if table.partitioning else ())]
-    if key.valid and not node.get("holds_only_nulls"):
+    # 11 checks each partition even for a new column that holds only NULL.
+    if key.valid and (not node.get("holds_only_nulls") or (run.major == 11 and table.partitioning)):
         _refuse_dangling_rows(run, table, key, referenced)
         # A new table that was filled from others has its rows looked up in the referenced one.
         is_copy = not table.in_use and any(each.is_large for each in unchecked)

@@ -79,6 +79,10 @@ class Laboratory:
 
     def measure(self, case):
         self._set_up(case.history)
+        self._tables = {
+            oid: (name, kind, self._count(name, kind))
+            for oid, name, kind in self._connection.execute(TABLES).fetchall()
+        }
         connection, blocking = self._connection, []
         try:
             if case.transaction:
@@ -89,6 +93,13 @@ class Laboratory:
             connection.rollback()
             return Measured("fails", f"{error.sqlstate}: {error.diag.message_primary}")
         return Measured("blocks", blocking[0]) if blocking else Measured("online")
+
+    def run(self, case):
+        """Without measuring."""
+        self._set_up(case.history)
+        for sql in ["BEGIN"] * case.transaction + [each.sql for each in split(case.migration)]:
+            self._connection.execute(sql)
+        self._connection.commit()
 
     def state(self):
         """The schema and the data that the last case left. Of values that differ between runs, only their number."""
@@ -121,7 +132,6 @@ class Laboratory:
             self._connection.rollback()
             raise BadHistoryError(str(error).partition("\n")[0]) from error
         execute("DISCARD ALL")
-        self._tables = {oid: (name, kind, self._count(name, kind)) for oid, name, kind in execute(TABLES).fetchall()}
         # Plan as for a large table: use an index if one fits.
         execute("SET enable_seqscan = off; SET statement_timeout = '60s';" + "SET jit = off" * (self.major >= 11))
 

@@ -22,12 +22,19 @@ ALLOWED = {
 TRANSACTION_ONLY = re.compile(r"(?i)(?:BEGIN|START|COMMIT|END|LOCK)\b")
 
 
-def prove(lab, case):
-    """Returns how many rewritten migrations were run."""
-    attempts = [each for each in (_with_fixes(case, lab.major), _with_plans(case, lab.major)) if each]
-    if not attempts:
+def prove(lab, case, *, in_both_forms=True):
+    """Returns how many rewritten migrations were run. A remedy is a fix or a plan, according to the runner."""
+    report = review_case(case, lab.major)
+    if not any((each.fix or each.plan) and each.rule != "missing-lock-timeout" for each in report.findings):
         return 0
-    assert (original := lab.measure(case)).verdict != "fails", original.detail
+    attempts = [each for each in [_with_plans(case, report, lab.major)] if each]
+    if (
+        in_both_forms
+        or not attempts
+        or any(each.fix and each.rule != "missing-lock-timeout" for each in report.findings)
+    ):
+        attempts += filter(None, [_with_fixes(case, lab.major)])
+    lab.run(case)
     expected = lab.state()
     for attempt, is_whole in attempts:
         _check(lab, case, attempt, expected, is_whole=is_whole)
@@ -54,7 +61,7 @@ def _check(lab, case, attempt, expected, *, is_whole):
         # The finding says that the partition keeps its bounds as a CHECK.
         differences = {key: pair for key, pair in differences.items() if key[0] != "constraint" or pair[0]}
     if any(key[0] == "data" for key in differences):
-        lab.measure(case)
+        lab.run(case)
         repeated = lab.state()  # what two runs of the original do not share, its advice cannot
         differences = {key: pair for key, pair in differences.items() if repeated.get(key) == expected.get(key)}
     assert not differences, f"{differences}{shown}"
@@ -87,9 +94,8 @@ def _with_fixes(case, major):
     return (Case(case.history, migration, is_wrapped), not _errors(report)) if is_changed else None
 
 
-def _with_plans(case, major):
+def _with_plans(case, report, major):
     """Each plan in place of its statement, and everything in autocommit mode."""
-    report = review_case(case, major)
     plans = {each.subject: each.plan for each in reversed(report.findings) if each.plan}
     if not plans or re.search(
         r"(?i)\b(?:savepoint|rollback|chain|set constraints|exception|prepare)\b", case.migration

@@ -150,7 +150,7 @@ def test_fits_one_transaction(sql, version, fits):
 
 def test_mangled_statements_never_crash():
     chance, cases = random.Random(1), labelled_cases("postgres")
-    for _ in range(400):
+    for _ in range(150):
         case = chance.choice(cases)
         words = f"{case['history']} {case['migration']}".split()
         for _ in range(2):

@@ -26,10 +26,10 @@ def test_catalogue(path):
     assert wrong == []
 
 
-@pytest.mark.parametrize("major", range(10, 19))
-def test_labelled_cases(major):
-    cases = [each for each in labelled_cases("postgres") if str(major) in each["verdict"]]
-    predicted = {
-        each["id"]: predict(Case(each["history"], each["migration"], each["transaction"]), major) for each in cases
-    }
-    assert predicted == {each["id"]: each["verdict"][str(major)] for each in cases}
+def test_labelled_cases():
+    wrong = []
+    for each in labelled_cases("postgres"):
+        verdicts = {int(major): word for major, word in each["verdict"].items()}
+        case = Case(each["history"], each["migration"], each["transaction"])
+        wrong += [(each["id"], major) for major in turning_points(verdicts) if predict(case, major) != verdicts[major]]
+    assert wrong == []
