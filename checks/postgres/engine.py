@@ -103,7 +103,7 @@ class PostgresEngine:
     def connect(self) -> None:
         self._session.reconnect()
         self._catalog.drop_temporary()
-        self._seeded.clear()
+        self.commit()
 
     def start_change(self) -> None:
         self._catalog.deploy()

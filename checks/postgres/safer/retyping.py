@@ -16,7 +16,7 @@ from checks.postgres.step import Cause, Hazard
 from checks.postgres.syntax import nodes
 from checks.postgres.syntax.names import choose_name, quote_string
 from checks.postgres.syntax.nodes import Node
-from checks.postgres.syntax.tokens import outer_tokens, replace_column
+from checks.postgres.syntax.tokens import outer_tokens, replace_column, without_trailing_comment
 
 
 def _using(writer: Writer, hazard: Hazard, definition: Node) -> Span:
@@ -35,7 +35,8 @@ def in_place(writer: Writer, table: PgTable, hazard: Hazard, definition: Node) -
             return None
         if not (retyped.hangs_on_zone or _reads_as_utc(retyped, definition.get("raw_default"))):
             return None
-        action = writer.original[writer.action_spans[hazard.action][0] : _using(writer, hazard, definition)[0]].rstrip()
+        start, end = writer.action_spans[hazard.action][0], _using(writer, hazard, definition)[0]
+        action = without_trailing_comment(writer.original[start:end])
         note = "In a UTC session the stored values stay as they are. This is right only if they are in UTC."
         before, after = writer.sql("SET timezone = {zone}", zone="'UTC'"), writer.sql("RESET timezone")
         return Cure(action, (SaferStep(before),), (SaferStep(after),), notes=(note,))
@@ -86,7 +87,7 @@ class Swap:
         # Triggers fire in name order, and this one must see what the others did.
         self._trigger = writer.name(choose_name("zz", (self._sync,), "last", lambda name: False))
         using_start, value_start = _using(writer, hazard, definition)
-        self._type = writer.original[definition["typeName"]["location"] : using_start].rstrip()
+        self._type = without_trailing_comment(writer.original[definition["typeName"]["location"] : using_start])
         self._value = writer.original[value_start : writer.action_spans[hazard.action][1]].strip() or self._old
         self._inputs = nodes.column_names(definition.get("raw_default")) or (column.name,)
         self._copies = {index.name: choose_name(index.name, (), "new", lambda name: False) for index in self._indexes}

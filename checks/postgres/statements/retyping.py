@@ -10,7 +10,7 @@ from checks.core.impact import Work
 from checks.core.operations import AlterColumn
 from checks.core.text import code, listing
 from checks.postgres import datatypes
-from checks.postgres.datatypes import STRINGS, base_of, built_in, can_cast, can_compare, index_family
+from checks.postgres.datatypes import STRINGS, base_of, can_cast, can_compare, index_family
 from checks.postgres.expressions import type_of
 from checks.postgres.model import UNKNOWN_TYPE, DataType, Dependent, PgColumn, PgConstraint, PgIndex, PgTable
 from checks.postgres.run import Run
@@ -146,7 +146,11 @@ def _needs_old_type(tree: object, old: PgColumn) -> bool:
         if kind == "A_Expr" and nodes.column_name(node.get("lexpr")) == old.name:
             is_comparison = nodes.operator(node) in ("=", "<>", "<", "<=", ">", ">=", "BETWEEN")
             # A varchar is compared through a cast to text, which the stored expression keeps.
-            if is_comparison and "A_Const" in nodes.items(node["rexpr"])[0] and old.type.name != "varchar":
+            if (
+                is_comparison
+                and "A_Const" in nodes.items(node["rexpr"])[0]
+                and (old.type.name != "varchar" or old.type.array)
+            ):
                 return True
         takes_text = kind == "FuncCall" and nodes.qualified(node["funcname"]).name in _TEXT_FUNCTIONS
         if takes_text and old.type.name == "text" and list(map(nodes.column_name, node.get("args", ()))) == [old.name]:
@@ -176,7 +180,9 @@ def _predict(
     rebuilt = [index for found in indexes.values() for index in found if _must_rebuild(index, old, column)]
     rechecked = [(each, check) for each, found in checks.items() for check in found if check.valid]
     if index_family(old.data_type) != index_family(column.data_type):
-        rechecked += [(owner, key) for owner, key in keys if key.valid and (owner is not table or _is_zoned(column))]
+        # A key is checked again when its operator changes, and a referencing string keeps the referenced one's.
+        is_string = base_of(column.data_type).plain.name in STRINGS
+        rechecked += [(owner, key) for owner, key in keys if key.valid and (owner is not table or not is_string)]
     retyped = Retyped(
         old,
         replace(column),
@@ -196,10 +202,6 @@ def _predict(
         run.hazard(Cause.TYPE_RECHECK, table, read, work, retyped, _why_recheck(retyped))
     elif not table.is_known and table.in_use:
         run.assume(f"No index or check that the history does not show is taken to use {code(column.name)}.")
-
-
-def _is_zoned(column: PgColumn) -> bool:
-    return not can_compare(column.data_type, built_in("text"))
 
 
 def _keeps_bytes(steps: list[DataType], *, zones_agree: bool) -> bool:
