@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
@@ -73,8 +72,3 @@ class Replay:
     def as_written(self, text: str) -> str:
         """Text from an engine or a rule, with the author's placeholders back in it."""
         return spell_out(text, self.spellings)
-
-    def as_written_in_shell(self, command: str) -> str:
-        """The command is already quoted, so a placeholder that a shell could act on stays a stand-in."""
-        plain = {name: each for name, each in self.spellings.items() if re.fullmatch(r"\$\{\w+\}|[\w%@:]+", each)}
-        return spell_out(command, plain)

@@ -17,6 +17,12 @@ def stand_in(name: str) -> str:
     return f"{_PREFIX}{slug.lstrip('_')}__"
 
 
+def inert(spelling: str) -> str:
+    """Without anything that a shell would run or split at, so that it can go into a command that is already quoted."""
+    opening = "${" if spelling.startswith("${") else ""
+    return opening + re.sub(r"[^\w.{}%]+", "", spelling.removeprefix(opening))
+
+
 def spell_out(text: str, spellings: Mapping[str, str]) -> str:
     """Put each placeholder back. A spelling may be for a stand-in with its quotes, as psql's `:'name'` is."""
     if not spellings or _PREFIX not in text:

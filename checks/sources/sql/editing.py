@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from checks.core.remedy import Edit, Isolation, SaferStep, apply_edits
 from checks.core.report import Fix
@@ -46,15 +46,27 @@ class Editor:
 
         `then` is a statement to follow the steps.
         """
-        runner, indent, terminator = self._runner, self._indent(slot), self._terminator(slot)
+        fence, terminator = self._runner.fence, self._terminator(slot)
         stands_apart = any(step.isolation is not Isolation.ANY for step in steps)
-        ending = self._text[slot.stop : slot.end] or (terminator if then or len(steps) > 1 else "")
-        # The author's StatementBegin and StatementEnd keep the steps in `kept`; the others go between two such pairs.
-        is_fenced, last = bool(runner.fence) and slot.chunk.one_query, len(steps) - 1
-        kept = set(range(last + 1)) if is_fenced else set()
+        is_fenced, last = bool(fence) and slot.chunk.one_query, len(steps) - 1
+        kept = set(range(len(steps))) if is_fenced else set()
         if is_fenced and stands_apart:
             kept = {0, last} - {0 if after else None, last if before or then else None}
-        lines, is_open = [], is_fenced
+        ending = self._text[slot.stop : slot.end] or (terminator if then or last else "")
+        lines = self._lay_out(slot, steps, ending, kept, stands_apart)
+        below = [lines.pop()] if fence and lines[-1] == f"{fence}StatementEnd" else []
+        below += [f"{fence}StatementBegin"] if is_fenced and last not in kept else []
+        below += [f"{self._indent(slot)}{then}{terminator}"] if then else []
+        # A runner that cuts at line ends sends the statements of one line together.
+        needs_lines = len(lines) > 1 or bool(below) or (stands_apart and bool(fence))
+        return [self._write(slot, lines, needs_lines), *self._write_below(slot, below, needs_lines)]
+
+    def _lay_out(
+        self, slot: Slot, steps: Sequence[SaferStep], ending: str, kept: Collection[int], stands_apart: bool
+    ) -> list[str]:
+        """The author's StatementBegin and StatementEnd hold the steps in `kept`; the rest go outside."""
+        runner, indent, terminator = self._runner, self._indent(slot), self._terminator(slot)
+        lines, is_open = [], bool(runner.fence) and slot.chunk.one_query
         for at, step in enumerate(steps):
             if is_open and (at not in kept or (at and stands_apart)):
                 lines.append(f"{runner.fence}StatementEnd")
@@ -63,13 +75,10 @@ class Editor:
                 lines.append(f"{runner.fence}StatementBegin")
                 is_open = True
             lines += [runner.breakpoint] if at and runner.breakpoint else []
-            lines += fenced(step, ending if at == last else terminator, "" if is_open else runner.fence, indent)
-        below = [lines.pop()] if runner.fence and lines[-1] == f"{runner.fence}StatementEnd" else []
-        below += [f"{runner.fence}StatementBegin"] if is_fenced and not is_open else []
-        below += [f"{indent}{then}{terminator}"] if then else []
-        # A runner that cuts at line ends sends the statements of one line together.
-        needs_lines = len(lines) > 1 or bool(below) or (stands_apart and bool(runner.fence))
-        return [self._write(slot, lines, needs_lines), *self._write_below(slot, below, needs_lines)]
+            lines += fenced(
+                step, terminator if at + 1 < len(steps) else ending, "" if is_open else runner.fence, indent
+            )
+        return lines
 
     def _write(self, slot: Slot, lines: list[str], needs_lines: bool) -> Edit:
         start, text = line_start(self._text, slot.start), "\n".join(lines)
