@@ -208,26 +208,19 @@ def _is_right(check, verdicts):
     return (check["status"], check["conclusion"]) == ("completed", verdicts[check["head_sha"]])
 
 
-def is_clean(result, load):
-    faults = result.wrong_checks + result.duplicate_comments + result.misplaced_comments
-    return result.right_heads == load.pulls and not faults
-
-
-def results(load):
-    yield "SQLite", run(load)
+def rows(seed=1):
+    """Raises, after the last row, if anything was wrong."""
+    load = Load(seed=seed)
     with start_postgres(16) as server, server.database() as url:
-        yield "PostgreSQL", run(load, url)
-
-
-def main():
-    load = Load(seed=int(sys.argv[1]) if sys.argv[1:] else 1)
-    clean = True
-    for name, result in results(load):
-        figures = ", ".join(f"{value:.0f} {field.replace('_', ' ')}" for field, value in result._asdict().items())
-        print(f"{name}, {load.deliveries} deliveries over {load.pulls} pull requests: {figures}", flush=True)
-        clean &= is_clean(result, load)
-    return 0 if clean else 1
+        results = run(load), run(load, url)
+    yield f"{load.deliveries} deliveries over {load.pulls} pull requests", "SQLite", "PostgreSQL"
+    for field, *values in zip(Result._fields, *results, strict=True):
+        yield field.replace("_", " ").capitalize(), *(f"{value:,.0f}" for value in values)
+    for each in results:
+        if each.right_heads < load.pulls or each.wrong_checks or each.duplicate_comments or each.misplaced_comments:
+            raise SystemExit("The fault benchmark found a wrong check or comment.")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    for row in rows(*map(int, sys.argv[1:2])):
+        print(*row, sep=" | ", flush=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
+import structlog
 from dbos import DBOS
 from dbos import error as dbos_errors
 
@@ -21,6 +22,8 @@ _POSTGRES_OPTIONS = {
     "keepalives_interval": 1,
     "tcp_user_timeout": _TIMEOUT_SECONDS * 1000,
 }
+
+log = structlog.get_logger(__name__)
 
 _metadata = sa.MetaData()
 HEARTBEATS = sa.Table(
@@ -80,11 +83,15 @@ def prepare(url: sa.URL) -> None:
             connection.execute(sa.schema.CreateTable(HEARTBEATS, if_not_exists=True))
     except (sa.exc.SQLAlchemyError, dbos_errors.DBOSException) as error:
         place = url.database if on_sqlite else "DATABASE_URL"
-        raise SettingsError(f"cannot open the queue at {place}: {cause_of(error)}") from None
+        raise SettingsError(f"cannot open the queue at {place}: {_cause_of(error)}") from None
     finally:
         engine.dispose()
 
 
-def cause_of(error: Exception) -> str:
+def report_failure(error: Exception) -> None:
+    log.warning("the queue's database failed", cause=_cause_of(error))
+
+
+def _cause_of(error: Exception) -> str:
     """The driver's first line, without the statement and its parameters."""
     return str(getattr(error, "orig", None) or error).partition("\n")[0]

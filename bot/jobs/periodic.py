@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
-from bot.jobs.database import cause_of
+from bot.jobs.database import report_failure
 
 log = structlog.get_logger(__name__)
 
@@ -31,7 +31,7 @@ class Periodic(ABC):
             try:
                 self.run_once()
             except SQLAlchemyError as error:
-                log.warning("the queue's database does not answer", cause=cause_of(error))
+                report_failure(error)
             except Exception:
                 log.exception("a chore raised an internal error", chore=self._thread.name)
             self._stopped.wait(self.pause)

@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from bot.github.app import GitHubApp
 from bot.github.reviewer import Reviewer
 from bot.jobs.attempt import Attempt
-from bot.jobs.database import SCHEMA, cause_of, connect
+from bot.jobs.database import SCHEMA, connect, report_failure
 from bot.jobs.heartbeats import Heartbeat
 from bot.jobs.outcome import make_attempt
 from bot.jobs.queue import APPLICATION, APPLICATION_VERSION, REVIEW, JobQueue
@@ -43,7 +43,7 @@ class JobWorker:
         # A single step over plain JSON, so that any release can resume what another began.
         @DBOS.workflow(name=REVIEW, max_recovery_attempts=None)
         def review(stored: dict[str, Any]) -> None:
-            DBOS.run_step({"name": "attempt"}, self._attempt, stored)
+            _patiently(lambda: DBOS.run_step({"name": "attempt"}, self._attempt, stored))
 
         DBOS(config=self._dbos_config())
         self._queue.configure(JOBS_AT_ONCE, _POLL_SECONDS)
@@ -92,10 +92,10 @@ class JobWorker:
 
 
 def _patiently(use_database: Callable[[], _T]) -> _T:
-    """An error that left the step would end its job for good."""
+    """An error that left the workflow would end its job for good."""
     while True:
         try:
             return use_database()
         except SQLAlchemyError as error:
-            log.warning("the queue's database does not answer", cause=cause_of(error))
+            report_failure(error)
             time.sleep(_DATABASE_RETRY_SECONDS)

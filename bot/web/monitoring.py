@@ -1,16 +1,13 @@
 """GET /healthz and GET /metrics."""
 
-import structlog
 from flask import Response, jsonify
 from prometheus_client import CONTENT_TYPE_LATEST
 from sqlalchemy.exc import SQLAlchemyError
 
 from bot import __version__, metrics
-from bot.jobs.database import cause_of
+from bot.jobs.database import report_failure
 from bot.jobs.queue import JobQueue
 from bot.web.credentials import CredentialStore
-
-log = structlog.get_logger(__name__)
 
 
 class Monitoring:
@@ -22,7 +19,7 @@ class Monitoring:
         try:
             status = self._status()
         except SQLAlchemyError as error:
-            log.warning("the queue's database does not answer", cause=cause_of(error))
+            report_failure(error)
             status = "queue_unreachable"
         # A platform would never route the browser to the set-up page of an unhealthy instance.
         return jsonify(status=status, version=__version__), 200 if status in ("ok", "awaiting_setup") else 503

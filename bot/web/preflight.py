@@ -1,13 +1,16 @@
 """Everything that can keep the server from starting, tried before any worker exists."""
 
+import errno
 import socket
 import tempfile
+import time
 
 from bot.jobs.database import prepare
 from bot.settings import Settings, SettingsError
 from bot.web.credentials import CredentialStore
 
 _BACKLOG = 2048
+_PORT_WAIT_SECONDS = 5  # The workers of a server that was just killed hold the port until they notice.
 
 
 def preflight(settings: Settings) -> tuple[CredentialStore, socket.socket]:
@@ -28,8 +31,12 @@ def _make_data_dir(settings: Settings) -> None:
 
 def _listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-    try:
-        return socket.create_server((settings.host, settings.port), family=family, backlog=_BACKLOG)
-    except OSError as error:
-        cause = str(error.strerror).partition(" (")[0]
-        raise SettingsError(f"cannot listen on HOST {settings.host}, PORT {settings.port}: {cause}") from None
+    deadline = time.monotonic() + _PORT_WAIT_SECONDS
+    while True:
+        try:
+            return socket.create_server((settings.host, settings.port), family=family, backlog=_BACKLOG)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE or time.monotonic() > deadline:
+                cause = str(error.strerror).partition(" (")[0]
+                raise SettingsError(f"cannot listen on HOST {settings.host}, PORT {settings.port}: {cause}") from None
+        time.sleep(0.1)

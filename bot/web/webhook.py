@@ -16,7 +16,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from bot import metrics
 from bot.github.events import MalformedEventError, job_for
 from bot.jobs.attempt import Attempt
-from bot.jobs.database import cause_of
+from bot.jobs.database import report_failure
 from bot.jobs.queue import JobQueue
 from bot.web.credentials import CredentialStore
 
@@ -68,7 +68,7 @@ class Webhook:
             delivery = delivery or hashlib.sha256(body).hexdigest()
             self._queue.accept(Attempt(delivery, job.to_json(), job.partition_key, time.time()))
         except (SQLAlchemyError, OSError) as error:
-            log.error("could not store the job", cause=cause_of(error))
+            report_failure(error)
             return _Answer(503, "unavailable", "the job could not be stored")
         return _Answer(202, "queued", "the review is queued")
 

@@ -1,4 +1,5 @@
 import socket
+import threading
 
 import pytest
 
@@ -19,7 +20,21 @@ def refusal(tmp_path):
     return refusal
 
 
-def test_a_port_that_is_taken(refusal):
+def test_a_port_is_waited_for_while_its_last_server_leaves(tmp_path):
+    port = (leaving := socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+    threading.Timer(0.5, leaving.close).start()
+    settings = {
+        "DATA_DIR": str(tmp_path),
+        "HOST": "127.0.0.1",
+        "PORT": str(port),
+        "GITHUB_API_URL": "http://127.0.0.1:1",
+    }
+    with preflight(read_settings(settings))[1] as listener:
+        assert listener.getsockname()[1] == port
+
+
+def test_a_port_that_stays_taken(refusal, monkeypatch):
+    monkeypatch.setattr("bot.web.preflight._PORT_WAIT_SECONDS", 0)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
         assert refusal(PORT=str(port)) == f"cannot listen on HOST 127.0.0.1, PORT {port}: Address already in use"
