@@ -61,9 +61,7 @@ class Outcome(NamedTuple):
             lock, blocks = "EXCLUSIVE", Blocks.EVERYTHING
         else:
             lock, blocks = ("NONE", Blocks.NOTHING) if actual.allows_writes else ("SHARED", Blocks.WRITES)
-        name = (
-            actual.algorithm.name if actual.algorithm is Algorithm.INSTANT else f"{actual.algorithm.name}, LOCK={lock}"
-        )
+        name = "INSTANT" if actual.algorithm is Algorithm.INSTANT else f"{actual.algorithm.name}, LOCK={lock}"
         return Effect(self.draft.table, name, actual.work, blocks)
 
 
@@ -72,16 +70,16 @@ def judge(alter: Alter, draft: Draft) -> Outcome:
     best = plan(draft, changes)
     certain_draft, certain_changes = _what_is_certain(alter, draft, changes)
     refusal = _syntax_refusal(alter, draft) or _refusal(alter, certain_draft, certain_changes)
-    is_guess = plan(certain_draft, certain_changes)[:3] != best[:3] or any(
-        c.kind is Kind.COMPATIBLE_TYPE for c in changes
-    )
-    guesses = [change.assumption for change in changes if change.assumption and is_guess]
+    # A guess matters when it made the plan costlier, or when it is what keeps the plan cheap.
+    is_costlier = plan(certain_draft, certain_changes)[:3] != best[:3]
+    guesses = [c.assumption for c in changes if c.assumption and (is_costlier or c.kind is Kind.COMPATIBLE_TYPE)]
     actual = _as_written(alter, draft, changes)
     if actual.algorithm is Algorithm.COPY and not any(change.assumption for change in changes):
         check_copy(draft)
     if not refusal and _refusal(alter, draft, changes):
         # The server either finds the change as cheap as the clause demands, or stops.
-        best = actual = _as_written(alter, certain_draft, certain_changes)
+        actual = _as_written(alter, certain_draft, certain_changes)
+        best = actual._replace(algorithm=Algorithm.INPLACE)
     return Outcome(alter, draft, best, actual, refusal, tuple(guesses), bool(changes))
 
 

@@ -8,7 +8,7 @@ from checks.core.remedy import Edit, Remedy, SaferStep, Technique, apply_edits
 from checks.mysql.ddl.outcome import Outcome
 from checks.mysql.ddl.plans import Algorithm, Plan
 from checks.mysql.server import Feature
-from checks.mysql.syntax.nodes import Alter, Clause, Form
+from checks.mysql.syntax.nodes import Alter, Clause, Drop, Form
 
 
 def clause_for(plan: Plan, separator: str = ", ") -> str:
@@ -21,8 +21,11 @@ def best_clause(outcome: Outcome) -> str:
     """In the syntax of the statement that `with_best_clause` writes."""
     is_alter_table = outcome.alter.form is Form.ALTER_TABLE or _must_be_rewritten(outcome)
     best, draft = outcome.best, outcome.draft
-    if draft.server.is_mariadb and draft.session.default_algorithm == "COPY":
-        best = best._replace(algorithm=max(best.algorithm, Algorithm.INPLACE))  # the session would override INSTANT
+    # To MariaDB, INPLACE means no worse than that. It is the safer demand where a session would override INSTANT,
+    # or where what is dropped may have an index that the history does not show.
+    drops_unseen = not draft.before.is_known and any(isinstance(each, Drop) for each in outcome.alter.actions)
+    if draft.server.is_mariadb and (drops_unseen or draft.session.default_algorithm == "COPY"):
+        best = best._replace(algorithm=max(best.algorithm, Algorithm.INPLACE))
     return clause_for(best, ", " if is_alter_table else " ")
 
 

@@ -1,4 +1,4 @@
-"""ALTER TABLE, CREATE INDEX and DROP INDEX."""
+"""ALTER TABLE and its clauses."""
 
 from __future__ import annotations
 
@@ -19,7 +19,6 @@ from checks.mysql.syntax.nodes import (
     Convert,
     Drop,
     Form,
-    KeyDefinition,
     Option,
     Part,
     PartitionCommand,
@@ -83,7 +82,7 @@ def _read_item(cursor: Cursor, alter: Alter) -> None:
         if cursor.word in ("ADD", "DROP", "MODIFY", "CHANGE"):
             cursor.refuse(f"A comma is missing before {code(cursor.word)}.")
         cursor.fail()
-    if _read_request(cursor, alter):
+    if read_request(cursor, alter):
         if alter.clauses and any(isinstance(action, PartitionCommand) for action in alter.clauses[-1].actions):
             cursor.reject("`ALGORITHM` and `LOCK` cannot follow a partition command. Leave them out.")
         # Before the first change, the comma to go with it is the one that follows.
@@ -95,7 +94,7 @@ def _read_item(cursor: Cursor, alter: Alter) -> None:
         alter.clauses.append(Clause(actions, cursor.since(start), start))
 
 
-def _read_request(cursor: Cursor, alter: Alter) -> bool:
+def read_request(cursor: Cursor, alter: Alter) -> bool:
     if not (keyword := cursor.take_any(*_REQUESTS)):
         return False
     cursor.take("=")
@@ -274,72 +273,3 @@ _READERS = {
     "PARTITION": _read_partition_by,
     "REMOVE": _read_remove,
 }
-
-
-def read_create_index(cursor: Cursor, *, replace: bool) -> Alter:
-    """What follows CREATE [OR REPLACE]."""
-    start = cursor.start
-    kind = cursor.take_any(*keys.INDEX_KINDS)
-    cursor.expect("INDEX")
-    _refuse_concurrently(cursor)
-    guarded = cursor.take_guard()
-    if cursor.word == "ON":
-        cursor.refuse("`CREATE INDEX` needs a name for the index.")
-    name, span = keys.read_name(cursor)
-    index = keys.new_index(name, kind)
-    keys.read_index_options(cursor, index)
-    opening = cursor.since(start)
-    alter = _read_on_table(cursor, Form.CREATE_INDEX)
-    start = cursor.start
-    keys.read_key_parts(cursor, index)
-    parts = cursor.since(start)
-    alter.wait = cursor.take_wait()
-    start = cursor.start
-    keys.read_index_options(cursor, index)
-    if replace:
-        alter.clauses.append(
-            Clause((Drop(Part.INDEX, name, True),), f"DROP INDEX IF EXISTS {cursor.sql[slice(*span)]}")
-        )
-    sql = f"ADD {opening} {parts} {cursor.since(start)}".rstrip()
-    alter.clauses.append(Clause((KeyDefinition(index, span, guarded),), sql))
-    if cursor.word in ("WHERE", "INCLUDE"):
-        cursor.refuse(f"Only PostgreSQL accepts {code(cursor.word)} on an index.")
-    return _read_trailing_requests(cursor, alter)
-
-
-def read_drop_index(cursor: Cursor) -> Alter:
-    """What follows DROP INDEX."""
-    _refuse_concurrently(cursor)
-    if_exists, name = cursor.take_guard(), cursor.name()
-    clause = Clause((Drop(Part.INDEX, name, if_exists),), cursor.since(cursor.tokens[0].start))
-    if cursor.done:
-        cursor.refuse("`DROP INDEX` needs `ON` and the table's name.")
-    alter = _read_on_table(cursor, Form.DROP_INDEX)
-    alter.clauses.append(clause)
-    start = cursor.start
-    alter.wait = cursor.take_wait()
-    alter.head = f"{alter.head} {cursor.since(start)}".rstrip()
-    return _read_trailing_requests(cursor, alter)
-
-
-def _refuse_concurrently(cursor: Cursor) -> None:
-    if cursor.word == "CONCURRENTLY" and cursor.peek(1) != "ON":
-        cursor.refuse("Only PostgreSQL accepts `CONCURRENTLY`. Here `ALGORITHM=INPLACE LOCK=NONE` does that job.")
-
-
-def _read_on_table(cursor: Cursor, form: Form) -> Alter:
-    cursor.expect("ON")
-    start = cursor.start
-    table = cursor.subject = cursor.table_name()
-    return Alter(form, table, f"ALTER TABLE {cursor.since(start)}")
-
-
-def _read_trailing_requests(cursor: Cursor, alter: Alter) -> Alter:
-    while not cursor.done:
-        start = cursor.end
-        alter.misplaced_comma |= cursor.take(",")
-        if not _read_request(cursor, alter):
-            cursor.fail()
-        alter.request_spans.append((start, cursor.end))
-    alter.end = cursor.end
-    return alter

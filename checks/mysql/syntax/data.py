@@ -25,6 +25,7 @@ _INSERT_HEAD = re.compile(
     _FLAGS,
 )
 _AFTER_ROWS = re.compile(r"\Z|(?:ON\s+DUPLICATE|AS|RETURNING)\b", _FLAGS)
+_ALL_COLUMNS = re.compile(rf"({QUOTED})|\.\*(?=\s*+(?:,|FROM\b|USING\b))", _FLAGS)  # of `DELETE t.* FROM`
 _SETS_VARIABLES = re.compile(r"\bINTO\b|:=", _FLAGS)
 
 
@@ -43,7 +44,8 @@ def read_data_statement(sql: str, word: str, server: Server, *, with_data: bool)
     start = cursor.end
     while cursor.take_any(*_MODIFIERS):
         pass
-    tree = parse_tree(sql[:start] + sql[cursor.end :])
+    head, rest = sql[:start], sql[cursor.end :]
+    tree = parse_tree(head + (_ALL_COLUMNS.sub(lambda match: match[1] or "", rest) if verb == "DELETE" else rest))
     cursor.skip_to(("WHERE",))
     extras = (tree.args.get(name) for name in ("order", "limit", "using", "tables", "returning"))
     is_plain = bool(tree.this) and not (any(extras) or tree.this.args.get("joins"))

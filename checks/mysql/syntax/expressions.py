@@ -97,8 +97,13 @@ def _columns(text: str, cursor: Cursor) -> frozenset[str]:
         return frozenset()
 
 
+def _hides_columns(node: Any) -> bool:
+    """sqlglot takes the keyword that GET_FORMAT starts with for a column."""
+    return isinstance(node, exp.Select) or (isinstance(node, exp.Anonymous) and node.name.upper() == "GET_FORMAT")
+
+
 def columns_of(tree: Any, server: Server) -> frozenset[str]:
     """In lower case, without those of subqueries."""
-    nodes = tree.walk(prune=lambda node: node is not tree and isinstance(node, exp.Select))
+    nodes = tree.walk(prune=lambda node: node is not tree and _hides_columns(node))
     names = (node.this for node in nodes if isinstance(node, exp.Column) and isinstance(node.this, exp.Identifier))
     return frozenset(n.name.lower() for n in names if n.quoted or not is_reserved(n.name.upper(), server))

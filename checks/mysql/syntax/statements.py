@@ -12,6 +12,7 @@ from checks.mysql.server import Feature, Server
 from checks.mysql.syntax import alter, data, nodes, programs
 from checks.mysql.syntax.compound import ROUTINE_HEAD
 from checks.mysql.syntax.cursor import Cursor, UnreadableError
+from checks.mysql.syntax.index_statements import read_create_index, read_drop_index
 from checks.mysql.syntax.keys import INDEX_KINDS
 from checks.mysql.syntax.nodes import Control, Node
 from checks.mysql.syntax.options import read_option, read_partitioning
@@ -87,7 +88,7 @@ def _read_create(cursor: Cursor) -> Node:
             cursor.require(Feature.OR_REPLACE)
         if cursor.word in ("TEMPORARY", "TABLE"):
             return _read_create_table(cursor, replace=replace)
-        return alter.read_create_index(cursor, replace=replace)
+        return read_create_index(cursor, replace=replace)
     if cursor.take_any("DATABASE", "SCHEMA"):
         cursor.take("IF", "NOT", "EXISTS")
         return _read_database(cursor, "CREATE", cursor.name())
@@ -154,7 +155,7 @@ def _read_alter(cursor: Cursor) -> Node:
 
 def _read_drop(cursor: Cursor) -> Node:
     if cursor.take("INDEX"):
-        return alter.read_drop_index(cursor)
+        return read_drop_index(cursor)
     if cursor.word in _OTHER_OBJECTS:
         return _skip(cursor)
     temporary = cursor.take("TEMPORARY")

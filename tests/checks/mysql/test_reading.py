@@ -95,6 +95,28 @@ def test_what_is_not_understood_never_passes(sql):
     assert verdict(review_sql(sql, USERS, "mysql")) == "unread"
 
 
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "UPDATE users SET age = DEFAULT WHERE name = GET_FORMAT(DATETIME, 'ISO') AND age < UTC_TIMESTAMP",
+        "DELETE QUICK users.* FROM users JOIN other USING (id)",
+        "WITH c AS (SELECT 1 AS id) UPDATE users JOIN c USING (id) SET age = 1",
+        "INSERT users SET id = 1",
+        "INSERT INTO `users`(`id`, users.age)VALUES(1, 2),/* c */(2, 3) AS new ON DUPLICATE KEY UPDATE age = new.id",
+        "SET NAMES utf8mb4 COLLATE utf8mb4_bin, @@SESSION.sql_log_bin = 0, @a := 1",
+        "CREATE ALGORITHM=MERGE DEFINER=`a`@`%` SQL SECURITY DEFINER VIEW v (x) AS SELECT 1 WITH CHECK OPTION",
+        "/*!50003 CREATE*/ /*!50017 DEFINER=a@b*/ /*!50003 TRIGGER x BEFORE INSERT ON users FOR EACH ROW DO 1 */",
+        "CREATE PROCEDURE p() BEGIN DECLARE global, a INT; FETCH c INTO global, a; END; CALL p",
+        "CREATE TABLE t (date DATE, 1a TEXT, KEY date (date), KEY text (1a(9)) VISIBLE) ENGINE = InnoDB, COMMENT 'x'",
+        "START TRANSACTION; SAVEPOINT a; ROLLBACK TO a; COMMIT WORK",
+        "LOAD DATA LOCAL INFILE 'x' INTO TABLE users FIELDS TERMINATED BY ',' (id, age)",
+    ],
+    ids=lambda sql: sql[:30],
+)
+def test_less_common_forms_are_read(sql):
+    assert verdict(review_sql(sql, USERS, "mysql")) == "online"
+
+
 def test_a_list_of_values_is_not_tokenized(monkeypatch):
     lengths, tokenize = [], cursor._Words.tokenize
     monkeypatch.setattr(cursor._Words, "tokenize", lambda self, sql: lengths.append(len(sql)) or tokenize(self, sql))

@@ -39,6 +39,12 @@ def clause_fix(sql, dialect="mysql", version="8.4"):
         ("8.4", "CREATE INDEX i ON users (team);", "CREATE INDEX i ON users (team) ALGORITHM=INPLACE LOCK=NONE;"),
         ("8.4", "DROP INDEX name ON teams ALGORITHM=COPY;", "DROP INDEX name ON teams ALGORITHM=INPLACE LOCK=NONE;"),
         ("10.11", "DROP INDEX name ON teams;", "ALTER TABLE teams DROP INDEX name, ALGORITHM=INPLACE, LOCK=NONE;"),
+        ("10.11", "ALTER TABLE unseen DROP a;", "ALTER TABLE unseen DROP a, ALGORITHM=INPLACE, LOCK=NONE;"),
+        (
+            "10.11",
+            "ALTER TABLE unseen MODIFY a INT, ALGORITHM=INPLACE;",
+            "ALTER TABLE unseen MODIFY a INT, ALGORITHM=INPLACE, LOCK=NONE;",
+        ),
         ("10.11", "ALTER TABLE teams RENAME TO crews, LOCK=NONE;", "ALTER TABLE teams RENAME TO crews;"),
         (
             "11.4",
