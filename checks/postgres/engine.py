@@ -103,7 +103,9 @@ class PostgresEngine:
     def connect(self) -> None:
         self._session.reconnect()
         self._catalog.drop_temporary()
-        self.commit()
+        self._seeded.clear()
+        if not self.in_transaction:
+            self._session.commit()  # so that no ROLLBACK brings the temporary tables back
 
     def start_change(self) -> None:
         self._catalog.deploy()

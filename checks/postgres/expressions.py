@@ -29,7 +29,6 @@ _CLOCKS = {"SVFOP_CURRENT_DATE": "date", "SVFOP_CURRENT_TIMESTAMP": "timestamptz
 _CONSTANTS = {"ival": "int", "fval": "decimal", "boolval": "boolean"}
 _ZONED = frozenset({"date_trunc", "date_part", "extract", "date"})
 _PRINTED_BY_SETTINGS = MOMENTS | {"interval", "money"}
-_MAX_INLINING = 8
 
 
 class BuiltIn(NamedTuple):
@@ -123,8 +122,11 @@ class Call(NamedTuple):
     is_known: bool = True
 
 
-def calls(tree: Any, catalog: Catalog, *, inlining: bool, depth: int = 0) -> Iterator[Call]:
+def calls(
+    tree: Any, catalog: Catalog, *, inlining: bool, seen: dict[Routine, Volatility] | None = None
+) -> Iterator[Call]:
     """The functions that remain once the planner has put the bodies of simple SQL functions in their place."""
+    seen = {} if seen is None else seen
     for kind, node in walk(tree):
         if kind == "SQLValueFunction":
             yield Call(node["op"].removeprefix("SVFOP_").removesuffix("_N"), Volatility.STABLE)
@@ -138,16 +140,18 @@ def calls(tree: Any, catalog: Catalog, *, inlining: bool, depth: int = 0) -> Ite
         elif not routines:
             yield Call(f"{name}()", Volatility.VOLATILE, is_known=False)
         else:
-            found = {_volatility(routine, catalog, inlining, depth) for routine in routines}
+            found = {_once_inlined(routine, catalog, seen) if inlining else routine.volatility for routine in routines}
             is_known = len(found) == 1 and all(map(catalog.is_sure, routines))
             yield Call(f"{name}()", max(found), is_known)
 
 
-def _volatility(routine: Routine, catalog: Catalog, inlining: bool, depth: int) -> Volatility:
-    if routine.volatility and inlining and depth < _MAX_INLINING and (body := _inlined(routine)):
-        inner = {call.volatility for call in calls(body, catalog, inlining=True, depth=depth + 1)}
-        return min(routine.volatility, max(inner, default=Volatility.IMMUTABLE))
-    return routine.volatility
+def _once_inlined(routine: Routine, catalog: Catalog, seen: dict[Routine, Volatility]) -> Volatility:
+    if routine not in seen:
+        seen[routine] = routine.volatility  # a function that calls itself is not inlined again
+        if routine.volatility and (body := _inlined(routine)):
+            inner = [call.volatility for call in calls(body, catalog, inlining=True, seen=seen)]
+            seen[routine] = min(routine.volatility, max(inner, default=Volatility.IMMUTABLE))
+    return seen[routine]
 
 
 def _inlined(routine: Routine) -> Node | None:
@@ -160,7 +164,7 @@ def _inlined(routine: Routine) -> Node | None:
         return None
     for call in find(body, "FuncCall"):
         name = qualified(call["funcname"]).name
-        if "over" in call or name == routine.name or built_in_functions().get(name, ("",))[0] == "aggregate":
+        if "over" in call or built_in_functions().get(name, ("",))[0] == "aggregate":
             return None
     if routine.is_strict:
         # It must be plain that a NULL argument gives NULL.

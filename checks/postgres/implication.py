@@ -187,6 +187,8 @@ def _value(node: Node, key: Any, table: PgTable) -> Any:
 def bound_formula(parent: PgTable, bound: Node) -> Formula:
     """What is true of each row of a partition with this bound, leaving out the parent's own bound."""
     keys = [_key(each) for each in parent.partition_keys]
+    if not keys:
+        return _OPAQUE
     if bound.get("is_default"):
         others = [child.bound for child in parent.children if child.bound and not child.bound.get("is_default")]
         if not others:
@@ -196,7 +198,7 @@ def bound_formula(parent: PgTable, bound: Node) -> Formula:
             datums = [datum for other in others for datum in other.get("listdatums", ())]
             return negated(bound_formula(parent, {"listdatums": datums}))
         return negated(_all(*_present(keys), _any(*(_within(parent, keys, other) for other in others))))
-    if "listdatums" in bound and keys:
+    if "listdatums" in bound:
         datums = bound["listdatums"]
         listed = [_limit(keys[0], "=", each, parent) for each in datums if not nodes.is_null(each)]
         if len(listed) < len(datums):
@@ -210,7 +212,7 @@ def _present(keys: list[Any]) -> list[Formula]:
 
 
 def _within(parent: PgTable, keys: list[Any], bound: Node) -> Formula:
-    if "lowerdatums" not in bound or not keys:
+    if "lowerdatums" not in bound:
         return _OPAQUE
     lower, upper = (list(zip(keys, bound[side], strict=False)) for side in ("lowerdatums", "upperdatums"))
     parts: list[Formula] = []

@@ -82,14 +82,16 @@ class PgIndex(Index):
         return not self.partial and None not in self.columns
 
     @property
+    def expressions(self) -> list[Node]:
+        return [tree for tree in (self.predicate, *(key.tree for key in self.keys)) if tree]
+
+    @property
     def constraint(self) -> PgConstraint | None:
         found = self.table.constraints.get(self.name)
         return found if found and found.has_index else None
 
     def uses(self, column: str) -> bool:
-        if column in self.columns or column in self.include:
-            return True
-        return not self.is_plain and column in column_names([self.predicate, *(key.tree for key in self.keys)])
+        return column in self.columns or column in self.include or column in column_names(self.expressions)
 
 
 @dataclass(slots=True, kw_only=True)

@@ -12,6 +12,7 @@ from checks.postgres.queries import Level
 from checks.postgres.syntax import nodes
 
 MAX_BATCH = 100_000  # a range of keys that is wider than this is not a batch
+_MAX_JOINED = 16  # following more tables than this takes too long, so they count as read in full
 _Scan = tuple[Level, Source]
 
 
@@ -39,12 +40,12 @@ def _scans(level: Level, outer_large: Set[Source], *, subqueries_are_small: bool
     if _stops_early(level):
         large.clear()
     conditions = Junction(False, tuple(filter(None, (level.query.where, *level.query.joins))))
-    while limited := [
-        source
-        for source in large
-        if _Lookup(level, source, large | (outer_large - set(level.sources)), subqueries_are_small).limits(conditions)
-    ]:
-        large.difference_update(limited)
+    while 0 < len(large) <= _MAX_JOINED:
+        unlimited = large | (outer_large - set(level.sources))
+        limited = {each for each in large if _Lookup(level, each, unlimited, subqueries_are_small).limits(conditions)}
+        if not limited:
+            break
+        large -= limited
     yield from ((level, source) for source in level.query.sources if source in large and source.table)
     for child in level.children:
         yield from _scans(child, large | outer_large, subqueries_are_small=subqueries_are_small)

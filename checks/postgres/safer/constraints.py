@@ -110,6 +110,8 @@ def not_null(writer: Writer, table: PgTable, hazard: Hazard, action: str, subtyp
         table.children and "inh" not in writer.step.node["relation"]
     ):
         raise NoSaferFormError
+    if not required.columns:
+        raise NoSaferFormError
     if required.is_pending and required.constraint:
         return Cure(None, after=(writer.validate(table, required.constraint),))
     if required.constraint:

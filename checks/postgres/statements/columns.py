@@ -84,7 +84,8 @@ def _fill_existing_rows(run: Run, table: PgTable, tables: list[PgTable], column:
     value = column.default_tree or next((each.default for each in domains if each.default and takes_default), NULL)
     is_computed = column.auto_increment or column.generated
     if not is_computed and nodes.is_null(value) and (not column.nullable or any(each.not_null for each in domains)):
-        if any((each.is_large or each.rows is Rows.FEW) and each not in run.session.drained for each in tables):
+        has_rows = any((each.is_large or each.rows is Rows.FEW) and each not in run.session.drained for each in tables)
+        if has_rows and (run.catalog.is_sure(table) or not may_exist):
             run.reject(
                 f"{code(column.name)} is NOT NULL and has no default, so the existing rows of {code(table.label)} "
                 "would have no value for it. Give it a default, or add it as nullable and backfill it first.",

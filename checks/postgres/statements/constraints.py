@@ -178,7 +178,9 @@ def _adopt_index(run: Run, table: PgTable, node: Node, kind: ConstraintKind) -> 
     if table.partitioning:
         run.reject("`USING INDEX` is not supported on a partitioned table.")
     if index is None:
-        run.assume(f"{code(node['indexname'])} is not in the history, so its columns are taken to be NOT NULL.")
+        if kind is ConstraintKind.PRIMARY_KEY:
+            run.assume(f"{code(node['indexname'])} is not in the history, so its columns are taken to be nullable.")
+            run.hazard(Cause.NOT_NULL, table, [table], Work.SCAN, nullability.Required(()))
         return register(run, table, key)
     is_reordered = any(token.text == "desc" or token.text.endswith("_pattern_ops") for token in scan(index.definition))
     if not index.unique or not index.is_plain or is_reordered or index.constraint:

@@ -159,7 +159,7 @@ def is_constraint_name(run: Run, table: PgTable, name: str) -> bool:
 
 def add_index(run: Run, index: PgIndex) -> None:
     table = index.table
-    expressions = [] if index.is_plain else [index.predicate, *(key.tree for key in index.keys)]
+    expressions = index.expressions
     run.expect_columns(table, [*filter(None, index.columns), *index.include, *nodes.column_names(expressions)])
     if run.judged:
         _check_keys(run, index, expressions)
@@ -175,7 +175,7 @@ def _register(run: Run, index: PgIndex) -> None:
     run.catalog.add(index)
 
 
-def _check_keys(run: Run, index: PgIndex, expressions: list[Node | None]) -> None:
+def _check_keys(run: Run, index: PgIndex, expressions: list[Node]) -> None:
     table = index.table
     if table.kind in (Kind.VIEW, Kind.FOREIGN_TABLE):
         run.reject(f"{code(table.label)} is a {table.kind}, which cannot have an index.", table)

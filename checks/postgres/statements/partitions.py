@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import NamedTuple
 
 from checks.core.impact import Work
@@ -23,7 +24,7 @@ from checks.postgres.step import Cause
 from checks.postgres.syntax.nodes import Node, column_names
 from checks.schema.model import ConstraintKind
 
-_MAX_SIBLINGS_COMPARED = 1000
+_SIBLINGS_COMPARED = 24  # the newest, which a mistake is likeliest to overlap; all would take quadratic time
 
 
 class Joined(NamedTuple):
@@ -125,12 +126,13 @@ def _unproven(table: PgTable, goal: Formula) -> list[PgTable]:
 def _check_bound(run: Run, parent: PgTable, bound: Node) -> None:
     if parent.partitioning is None:
         run.reject(f"{code(parent.label)} is not partitioned.", parent)
+        run.assume(f"{code(parent.label)} is taken to have no default partition.")
         return
     strategy = parent.partitioning["strategy"].removeprefix("PARTITION_STRATEGY_").lower()
     if bound.get("strategy", strategy[0]) != strategy[0] or (bound.get("is_default") and strategy == "hash"):
         run.reject(f"{code(parent.label)} is partitioned by {strategy}, and these bounds are of another kind.", parent)
         return
-    for sibling in parent.children if len(parent.children) <= _MAX_SIBLINGS_COMPARED else ():
+    for sibling in filter(None, (*islice(reversed(parent.children), _SIBLINGS_COMPARED), parent.default_partition)):
         if sibling.bound and bounds_overlap(parent, sibling.bound, bound):
             run.reject(f"These bounds overlap those of {code(sibling.label)}.", parent, sibling)
 

@@ -10,8 +10,8 @@ from checks.core.impact import Work
 from checks.core.operations import AlterColumn
 from checks.core.text import code, listing
 from checks.postgres import datatypes
-from checks.postgres.datatypes import STRINGS, base_of, can_cast, can_compare, index_family
-from checks.postgres.expressions import type_of
+from checks.postgres.datatypes import STRINGS, base_of, can_cast, can_compare, domain_of, index_family
+from checks.postgres.expressions import mutable_part, type_of
 from checks.postgres.model import UNKNOWN_TYPE, DataType, Dependent, PgColumn, PgConstraint, PgIndex, PgTable
 from checks.postgres.run import Run
 from checks.postgres.statements import columns, definitions, foreign_keys
@@ -60,6 +60,7 @@ def change_type(run: Run, table: PgTable, command: Node, only: bool) -> None:
         _check_allowed(run, table, old, column, definition, only)
         _check_casts(run, table, old, column, path or [source])
         _check_expressions(run, table, old, column)
+        _check_indexes_stay_immutable(run, table, column)
         if not column.is_virtual:
             _predict(run, table, family, old, column, path)
 
@@ -129,23 +130,31 @@ def _check_casts(run: Run, table: PgTable, old: PgColumn, column: PgColumn, path
 
 def _check_expressions(run: Run, table: PgTable, old: PgColumn, column: PgColumn) -> None:
     """Checks and indexes are read again, with their constants still of the old type."""
-    if can_compare(old.data_type, column.data_type) or run.catalog.has_casts:
-        return
-    trees: list[tuple[str, object]] = [(each.name, each.tree) for each in table.constraints.values()]
-    trees += [(each.name, [each.predicate, *(key.tree for key in each.keys)]) for each in table.indexes.values()]
-    for name, tree in trees:
-        if _needs_old_type(tree, old):
-            reason = (
-                f"{code(name)} treats {code(column.name)} as {code(old.type)}, and does not fit {code(column.type)}."
-            )
+    # A varchar or a domain is compared through a cast, which the stored expression keeps.
+    keeps_cast = (old.type.name == "varchar" and not old.type.array) or domain_of(old.data_type) is not None
+    breaks_checks = not (keeps_cast or can_compare(old.data_type, column.data_type))
+    # An index must also stay immutable, which neither an enum's text nor a comparison across time zones is.
+    is_enum = column.custom is not None and column.custom.labels is not None
+    crosses_zones = (old.type.name == "timestamptz") != (column.type.name == "timestamptz")
+    trees: dict[str, object] = {each.name: each.tree for each in table.constraints.values() if breaks_checks}
+    if breaks_checks or (is_enum if keeps_cast else crosses_zones):
+        trees |= {each.name: each.expressions for each in table.indexes.values()}
+    for name, tree in trees.items():
+        if _needs_old_type(tree, old) and not run.catalog.has_casts:
+            reason = f"{code(name)} treats {code(column.name)} as {code(old.type)}, not as {code(column.type)}."
             run.reject(f"{reason} Drop it first, and create it again afterwards.", table)
+
+
+def _check_indexes_stay_immutable(run: Run, table: PgTable, column: PgColumn) -> None:
+    for index in [each for each in table.indexes.values() if not each.is_plain and each.uses(column.name)]:
+        if part := mutable_part(index.expressions, table, run.catalog):
+            run.reject(f"{code(index.name)} would use {part}, which is not IMMUTABLE. Drop the index first.", index)
 
 
 def _needs_old_type(tree: object, old: PgColumn) -> bool:
     for kind, node in nodes.walk(tree):
         if kind == "A_Expr" and nodes.column_name(node.get("lexpr")) == old.name:
             is_comparison = nodes.operator(node) in ("=", "<>", "<", "<=", ">", ">=", "BETWEEN")
-            # A varchar is compared through a cast to text, which the stored expression keeps.
             if (
                 is_comparison
                 and "A_Const" in nodes.items(node["rexpr"])[0]

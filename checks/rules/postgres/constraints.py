@@ -82,7 +82,7 @@ def not_null_scans_table(hazard: Hazard, step: PostgresStep, context: Context) -
         advice = "Add the NOT NULL constraint NOT VALID, then validate it in a transaction of its own."
     elif not context.target.at_least(12):
         advice = "Before PostgreSQL 12 nothing avoids that scan. Use a CHECK constraint, added NOT VALID, instead."
-    names = listing(map(code, hazard.subject.columns))
+    names = listing(map(code, hazard.subject.columns)) or "the key's columns"
     return (
         "until every row is checked",
         f"The server looks for NULL in {names} under an ACCESS EXCLUSIVE lock. {advice}",

@@ -40,6 +40,8 @@ def test_a_statement_that_may_not_run_cannot_fail_but_can_block():
     [
         ("CREATE INDEX ON unseen (a);", "`unseen` is not in the history"),
         ("ALTER TABLE unseen ALTER a TYPE text;", "does not show the type of `unseen.a`"),
+        ("ALTER TABLE unseen ADD PRIMARY KEY USING INDEX i;", "taken to be nullable"),
+        ("ALTER TABLE unseen ATTACH PARTITION t DEFAULT;", "no default partition"),
         ("ALTER TABLE t ADD c int DEFAULT mystery();", "volatility of `mystery()`"),
         ("ALTER TABLE t ADD at timestamp; ALTER TABLE t ALTER at TYPE timestamptz;", "does not set a time zone"),
     ],
@@ -65,6 +67,11 @@ def test_an_index_that_the_history_does_not_show_is_still_dropped_concurrently(h
 def test_a_setting_of_the_database_holds_for_later_migrations():
     history = f"{TABLE} ALTER TABLE t ADD at timestamp; ALTER DATABASE app SET timezone = 'UTC';"
     assert verdict(review_sql("ALTER TABLE t ALTER at TYPE timestamptz;", history)) == "online"
+
+
+def test_if_not_exists_may_meet_a_column_that_the_history_does_not_show():
+    sql = "ALTER TABLE t ADD IF NOT EXISTS c int NOT NULL;"
+    assert [verdict(review_sql(sql, history)) for history in (TABLE, "")] == ["fails", "online"]
 
 
 def test_one_mistake_draws_one_failure():
