@@ -84,8 +84,8 @@ def prove_not_null(writer: Writer, table: PgTable, columns: tuple[str, ...], nam
     if columns and writer.major < 12:
         note = (
             f"Before PostgreSQL 12, NOT NULL always reads the whole table under lock. So {listing(map(code, columns))} "
-            "stays nullable here, and a CHECK constraint keeps NULL out instead. After an upgrade, or when that wait is "
-            f"acceptable, finish with {code(_set_not_null(writer, table, columns[0]).sql)}."
+            "stays nullable here, and a CHECK constraint keeps NULL out instead. After an upgrade, or when that "
+            f"wait is acceptable, finish with {code(_set_not_null(writer, table, columns[0]).sql)}."
         )
         return Proof(tuple(prepare), (), (note,))
     return Proof(tuple(prepare), tuple(writer.drop_constraint(table, each) for each in helpers), ())

@@ -155,11 +155,7 @@ def _needs_old_type(tree: object, old: PgColumn) -> bool:
     for kind, node in nodes.walk(tree):
         if kind == "A_Expr" and nodes.column_name(node.get("lexpr")) == old.name:
             is_comparison = nodes.operator(node) in ("=", "<>", "<", "<=", ">", ">=", "BETWEEN")
-            if (
-                is_comparison
-                and "A_Const" in nodes.items(node["rexpr"])[0]
-                and (old.type.name != "varchar" or old.type.array)
-            ):
+            if is_comparison and "A_Const" in nodes.items(node["rexpr"])[0]:
                 return True
         takes_text = kind == "FuncCall" and nodes.qualified(node["funcname"]).name in _TEXT_FUNCTIONS
         if takes_text and old.type.name == "text" and list(map(nodes.column_name, node.get("args", ()))) == [old.name]:
