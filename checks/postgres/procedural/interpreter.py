@@ -9,7 +9,7 @@ from typing import Any
 
 from checks.core.statement import Statement
 from checks.postgres.frame import Frame
-from checks.postgres.procedural.program import Block, Choice, Command, Handler, Loop, Part, Tokens, commands
+from checks.postgres.procedural.program import Block, Choice, Command, Loop, Part, Tokens, commands
 from checks.postgres.procedural.values import MAX_ROWS, UNKNOWN, Evaluator, Rows
 from checks.postgres.run import unread_step
 from checks.postgres.step import PostgresStep
@@ -74,7 +74,8 @@ class Interpreter:
         before = dict(self._names)
         self._doubts += 1
         try:
-            self._may_have_left |= (yield from self.run(frame, parts)) is not None
+            if (yield from self.run(frame, parts)):
+                self._may_have_left = True
         finally:
             self._doubts -= 1
         self._names.update({name: UNKNOWN for name, value in self._names.items() if before.get(name) is not value})
@@ -92,13 +93,10 @@ class Interpreter:
         try:
             jump = yield from self.run(frame._replace(caught=caught, may_commit=False), block.body)
         except CaughtError as error:
-            handler: Handler | None = next(
-                (each for each in block.handlers if _takes(each.conditions, error.condition)), None
-            )
-            if handler is None:
+            if not (takers := [each for each in block.handlers if _takes(each.conditions, error.condition)]):
                 raise
             frame.session.journal.roll_back(mark)
-            return (yield from self.run(frame, handler.body))
+            return (yield from self.run(frame, takers[0].body))
         for each in block.handlers:
             yield from self._perhaps(frame, each.body)
         return jump

@@ -156,6 +156,8 @@ def look_up(catalog: Catalog, views: Sequence[Name], hints: Mapping[str, Any]) -
     if main in ("pg_enum", "pg_type"):
         return _type_rows(catalog, hints, with_labels=main == "pg_enum")
     relations, is_all = _relations(catalog, hints, are_rows=main in _TABLES)
+    # A schema that the history does not create may be the runner's default, which the model calls public.
+    is_all &= (namespace := _named(hints, *_SCHEMA_COLUMNS)) is None or namespace in catalog.namespaces
     rows = []
     for relation in relations:
         if isinstance(relation, PgTable):

@@ -59,9 +59,9 @@ class Rewriting:
         self._techniques: list[Technique] = []
         self._is_deferring = False
         self._changed_columns = {
-            command["def"]["ColumnDef"].get("colname") or command["name"]
+            command.get("name") or command["def"]["ColumnDef"]["colname"]
             for command in self._commands
-            if command["subtype"] in ("AT_AddColumn", "AT_AlterColumnType")
+            if command["subtype"] in ("AT_AddColumn", "AT_AlterColumnType", "AT_DropNotNull")
         }
 
     def remedy(self) -> Remedy:

@@ -8,8 +8,6 @@ from checks.postgres.safer.writing import Writer
 from checks.postgres.statements.indexes import Built, attached_indexes
 from checks.postgres.syntax.tokens import outer_tokens
 
-INVALID_LEFTOVER = "A concurrent build that fails leaves an INVALID index behind: drop it before you try again."
-
 
 def with_concurrently(writer: Writer, *after: str, isolation: Isolation = Isolation.OUTSIDE) -> Remedy:
     """The statement with the word after the first of those keywords, or at its end."""
@@ -34,10 +32,10 @@ def build(writer: Writer, index: PgIndex, name: str | None = None, definition: s
 
 def create_index(writer: Writer, built: Built) -> Remedy:
     if not built.top.table.partitioning:
-        return with_concurrently(writer, "index")._replace(note=INVALID_LEFTOVER)
+        return with_concurrently(writer, "index")
     note = (
         "The parent's index becomes valid once every partition's is attached. These are the partitions that the "
-        f"history shows: do the same for any that were made at run time. {INVALID_LEFTOVER}"
+        "history shows: do the same for any that were made at run time."
     )
     made = {id(index) for index in built.copies}
     return Remedy(tuple(_by_partition(writer, built.top, made)), plan_only=True, note=note)

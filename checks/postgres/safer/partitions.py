@@ -24,7 +24,8 @@ def behind_checks(writer: Writer, joined: Joined) -> Remedy:
         before += constraints.prebuild(writer, index)
     for table, key in joined.keys:
         if not table.partitioning:
-            before += writer.add_then_validate(table, key.name, constraints.definition(writer, key))
+            added, validation = writer.add_then_validate(table, key.name, constraints.definition(writer, key))
+            before += [added, validation] if key.valid else [added]
     return Remedy((*before, SaferStep(writer.original, is_original=True), *after))
 
 

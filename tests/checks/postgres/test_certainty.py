@@ -74,6 +74,17 @@ def test_if_not_exists_may_meet_a_column_that_the_history_does_not_show():
     assert [verdict(review_sql(sql, history)) for history in (TABLE, "")] == ["fails", "online"]
 
 
+def test_a_return_that_may_be_taken_makes_the_rest_uncertain():
+    leave = "IF random() > 0.5 THEN IF random() > 0.5 THEN RETURN; END IF; END IF;"
+    assert verdict(review_sql(f"DO $$ BEGIN {leave} {DROP_MISSING} END $$;", TABLE)) == "online"
+
+
+def test_a_guard_on_a_schema_that_the_history_does_not_show_decides_nothing():
+    guard = "SELECT FROM information_schema.columns WHERE table_schema = 'app' AND table_name = 't'"
+    sql = f"DO $$ BEGIN IF EXISTS ({guard}) THEN CREATE INDEX ON t (n); ELSE {DROP_MISSING} END IF; END $$;"
+    assert verdict(review_sql(sql, TABLE)) == "blocks"
+
+
 def test_one_mistake_draws_one_failure():
     report = review_sql("ALTER TABLE t ADD c int NOT NULL;\nCOMMENT ON COLUMN t.c IS 'x';", TABLE)
     assert rule_names(report) == ["not-null-without-default"]
