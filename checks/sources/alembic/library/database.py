@@ -14,6 +14,7 @@ from checks.core.text import code
 from checks.sources.alembic.library import holes, terms
 from checks.sources.alembic.library.allowed import UntranslatableError, look_up
 from checks.sources.alembic.library.builder import Builder, unknown_cause
+from checks.sources.alembic.library.heads import OF_ROWS, READS, head_of
 from checks.sources.alembic.library.reflection import Reflector
 from checks.sources.alembic.library.resolving import Resolver
 from checks.sources.alembic.library.session import Origin, Session
@@ -27,14 +28,13 @@ from checks.sources.alembic.library.translator import (
     refusals,
 )
 from checks.sources.alembic.python.objects import Class
-from checks.sources.alembic.python.values import HOLE, Either, Keywords, Unknown, is_known
+from checks.sources.alembic.python.values import HOLE, Either, Keywords, Unknown
 
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 Written = TypeVar("Written")
-_READS = ("select", "with_for_update", "set_config")
-_OF_ROWS = (*_READS, "insert", "update", "delete")
+_WITH_OWN_DDL = ("Enum", "Boolean", "Identity", "Computed")
 
 
 def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origin:
@@ -100,13 +100,8 @@ class Database:
         run.risks += 1
         named = call.by_name()
         table = call.batch.table_name if call.batch else named.get("table_name", named.get("source_table"))
-        if self.target.dialect is Dialect.POSTGRES:  # where these change nothing
-            kept = {
-                name: value
-                for name, value in call.kwargs.items()
-                if not name.startswith("existing_") or is_known(value)
-            }
-            call = call._replace(kwargs=kept)
+        if self.target.dialect is Dialect.POSTGRES:
+            call = call._replace(kwargs=dict(filter(_matters_on_postgres, call.kwargs.items())))
         is_new = call.name == "create_table"
         variants, cause = self._variants(run, lambda builder: self.translator.operation(builder, call), is_new=is_new)
         origin.is_conditional |= len(variants) + bool(cause) > 1 or self._may_be_named_otherwise(call)
@@ -175,9 +170,9 @@ class Database:
             statement.map(run, lambda option: self.execute(run, option, parameters, as_is=as_is))
             return
         run.risks += 1
-        origin, head = origin_of(run), _head_of(statement)
+        origin, head = origin_of(run), head_of(statement)
         is_harmless_read = head == "select" and not self.session.may_hold_locks
-        if run.importing or is_harmless_read or (head in _OF_ROWS and not self.session.replay.judged):
+        if run.importing or is_harmless_read or (head in OF_ROWS and not self.session.replay.judged):
             return
         origin.is_generated, origin.is_repeatable = head not in ("text", "DDL"), parameters is None
         if as_is and type(statement) is str:
@@ -205,14 +200,14 @@ class Database:
         variants, cause = self._variants(
             run,
             lambda builder: self.translator.statement(builder, statement, parameters),
-            of_rows=head in (*_OF_ROWS, "text"),
+            of_rows=head in (*OF_ROWS, "text"),
         )
         origin.is_conditional |= len(variants) > 1
         origin.is_repeatable &= len(variants) == 1
         for sql, _ in variants:
             self._send(run, sql, origin)
-        if cause and head not in (*_READS, "insert"):
-            self.session.unread(origin, cause, keeps_schema=head in _OF_ROWS)
+        if cause and head not in (*READS, "insert"):
+            self.session.unread(origin, cause, keeps_schema=head in OF_ROWS)
 
     def _send(self, run: Interpreter, sql: str, origin: Origin, failure: Failure | None = None) -> None:
         run.budget.spend(len(sql))
@@ -297,22 +292,10 @@ class Database:
         return None
 
 
-def _head_of(statement: Any) -> str:
-    """The call that decides what kind of statement a chain of methods gives."""
-    while isinstance(statement, terms.Made | terms.Member):
-        if isinstance(statement, terms.Member):
-            if statement.name in _OF_ROWS:
-                return statement.name
-            statement = statement.owner
-        elif statement.kind == "select" and any(_head_of(each) == "set_config" for each in statement.args[:1]):
-            return "set_config"
-        elif statement.kind:
-            return "select" if statement.kind in ("union", "union_all", "exists") else statement.kind
-        else:
-            statement = statement.callee
-    if isinstance(statement, terms.Name) and statement.name == "func":
-        return "select"
-    return "text" if type(statement) is str else ""
+def _matters_on_postgres(keyword: tuple[str, Any]) -> bool:
+    """What a column was only changes the SQL when that came with a constraint or a sequence."""
+    name, value = keyword
+    return not name.startswith("existing_") or (isinstance(value, terms.Made) and value.kind in _WITH_OWN_DDL)
 
 
 def _first_set(parameters: Any) -> Keywords:

@@ -115,6 +115,9 @@ class AlembicWorld:
         sounds_like_ddl = bool(_SOUNDS_LIKE_DDL.search(method))
         return self.run.discards and sounds_like_ddl if is_method_of_result else self.run.discards or sounds_like_ddl
 
+    def has_effects(self, source: str) -> bool:
+        return "alembic import" in source or "import alembic" in source or ".execute(" in source
+
     def on_subclass(self, defined: Class) -> None:
         for base in defined.outside:
             if isinstance(base, models.DeclarativeBase) and (metadata := models.metadata_of(self.run, defined)):

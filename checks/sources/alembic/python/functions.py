@@ -63,7 +63,8 @@ class Function(Value):
         effects, steps = run.effects, run.budget.steps
         result = self.run(run, args, kwargs)
         is_data = result is None or (reach_of(result) is not Reach.LIVE and run.is_vague(result))
-        self._only_processes_data = is_data and run.effects == effects and steps - run.budget.steps > _WORTH_SKIPPING
+        is_idle = is_data and run.effects == effects and steps - run.budget.steps > _WORTH_SKIPPING
+        self._only_processes_data = is_idle and not run.world.has_effects(self.home.module.source_text)
         return result
 
     def call(self, run: Interpreter, args: Arguments, kwargs: Keywords) -> Any:

@@ -49,6 +49,9 @@ class World(Protocol):
 
     def call_unknown(self, callee: Unknown, args: Arguments, kwargs: Keywords) -> Any: ...
 
+    def has_effects(self, source: str) -> bool:
+        """Whether a module could act on the world without being handed anything."""
+
     def on_subclass(self, defined: Class) -> None:
         """A class was defined that has a base from outside."""
 

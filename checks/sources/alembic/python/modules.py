@@ -24,7 +24,8 @@ _SOURCE_FOLDERS = ("src", "lib", "backend", "server")
 class Module(Value):
     def __init__(self, file: PythonFile, folder: str | None = None, *, is_script: bool = False) -> None:
         self.file, self._folder = file, folder  # a package has a folder
-        self.may_yield = file.source is not None and "yield" in file.source.text
+        self.source_text = file.source.text if file.source else ""
+        self.may_yield = "yield" in self.source_text
         self.scope = Scope(self) if is_script else LazyScope(self, None, file.body)
         dotted = file.path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         self.name = re.sub(r"\W", "_", base_name(file.path)) if is_script else dotted  # as Alembic loads it

@@ -284,6 +284,14 @@ def test_helpers_and_constants_come_from_other_modules():
     assert sent('shop.db.index("orders", "note")', "import shop.db", files) == ["CREATE INDEX ix_note ON orders (note)"]
 
 
+def test_a_helper_that_did_nothing_once_is_still_followed():
+    helper = (
+        "from alembic import op\ndef drop(row, name):\n    [n for n in range(200)]\n    name and op.drop_table(name)"
+    )
+    body = UNKNOWN + "for row in flag:\n    drop(row, None)\n    drop(row, 'orders')"
+    assert sent(body, "from tools import drop", {"app/tools.py": helper})[1:] == ["? DROP TABLE orders"]
+
+
 def test_modules_that_import_each_other_end():
     files = {
         "app/one.py": "from two import *\nfrom two import name",
