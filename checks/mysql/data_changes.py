@@ -86,20 +86,17 @@ def _missing_name(catalog: Catalog, table: Table, columns: Sequence[str]) -> Fai
 
 
 def _add_effects(step: MysqlStep, written: Table | None) -> None:
-    effects = [
-        Effect(lock.table, "table lock", Work.ALL_ROWS, Blocks.EVERYTHING)
-        if lock.reach is Reach.TABLE_LOCK
-        else Effect(
-            lock.table,
-            f"{'shared' if lock.reach is Reach.SOURCE else 'exclusive'} row locks",
-            Work.ALL_ROWS,
-            Blocks.ROWS,
-        )
-        for lock in step.row_locks
-    ]
+    effects = [_effect(lock) for lock in step.row_locks]
     if written and all(effect.table is not written for effect in effects):
         effects.append(Effect(written, "exclusive row locks", Work.SOME_ROWS, Blocks.ROWS))
     step.effects = [*step.effects, *effects]
+
+
+def _effect(lock: RowLock) -> Effect:
+    if lock.reach is Reach.TABLE_LOCK:
+        return Effect(lock.table, "table lock", Work.ALL_ROWS, Blocks.EVERYTHING)
+    mode = "shared" if lock.reach is Reach.SOURCE else "exclusive"
+    return Effect(lock.table, f"{mode} row locks", Work.ALL_ROWS, Blocks.ROWS)
 
 
 def _locks_whole_table(table: Table) -> bool:
@@ -112,7 +109,7 @@ def _write_locks(step: MysqlStep, query: Query, targets: Sequence[Source]) -> It
             continue
         if _locks_whole_table(table):
             yield RowLock(table, Reach.TABLE_LOCK)
-        elif not query.where and (len(query.sources) == 1 or _is_reached_by_join(query, source)):
+        elif not query.where:
             yield RowLock(table, Reach.NO_CONDITION)
         elif step.session.locks_what_it_reads:
             yield RowLock(table, Reach.NO_INDEX, _why_unindexed(query, source))
@@ -143,10 +140,6 @@ def _scanned(query: Query) -> list[Source]:
     ):
         waiting = [each for each in waiting if each not in narrowed]
     return waiting
-
-
-def _is_reached_by_join(query: Query, source: Source) -> bool:
-    return any(_narrows(_condition(query), each, [each]) for each in query.sources if each.table) or not query.joins
 
 
 def _narrows(condition: Condition, source: Source, scanned: Sequence[Source]) -> bool:

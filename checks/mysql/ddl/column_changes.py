@@ -74,7 +74,7 @@ def type_change(draft: Draft, old: MysqlColumn, new: MysqlColumn) -> Change | No
     is_generalised = draft.server.is_mariadb and old.type.name in types.GEOMETRIES and new.type.name == "geometry"
     if _storage_type(old) != _storage_type(new) and not is_generalised:
         return Change(Kind.COPY, f"{retyping} copies the table.")
-    is_repadded = old.zerofill != new.zerofill and (new.zerofill or not draft.server.is_mariadb)
+    is_repadded = old.zerofill != new.zerofill and not draft.server.is_mariadb
     if is_repadded or old.compressed != new.compressed or new.srid not in (None, old.srid):
         return Change(Kind.COPY, f"Changing how {name} is stored copies the table.")
     if old.auto_increment != new.auto_increment and (new.auto_increment or not draft.server.is_mariadb):
@@ -117,17 +117,22 @@ def _recoding(draft: Draft, old: Encoding, new: Encoding, column: MysqlColumn) -
     is_choice = column.type.name in types.CHOICES and server.is_mariadb
     if not (keeps_bytes and server.has(Feature.COLLATION_IN_PLACE)) or is_fixed_width or is_choice or column.virtual:
         return Change(Kind.COPY, f"{what} copies the table.", assumption)
-    indexes = table.indexes_on(column.name)
-    if server.is_mariadb:
-        is_searched_text = column.type.name in types.TEXT_BYTES and not all(index.is_btree for index in indexes)
-        is_plain = not is_searched_text and all(index is not table.clustered_index for index in indexes)
-        can_rebuild = is_plain and server.has(Feature.INDEXED_COLLATION_IN_PLACE)
-        copies = bool(indexes) and sorts_differently(old, new) and not can_rebuild
-    else:
-        copies = bool(indexes)
-    if copies:
+    if _index_prevents_recoding(draft, old, new, column):
         return Change(Kind.COPY, f"{what} copies the table, because the column is indexed.", assumption)
     return Change(Kind.COMPATIBLE_TYPE, what, assumption)
+
+
+def _index_prevents_recoding(draft: Draft, old: Encoding, new: Encoding, column: MysqlColumn) -> bool:
+    """On MySQL any index does. MariaDB keeps an index whose order and width stay, and can build most others anew."""
+    indexes = draft.after.indexes_on(column.name)
+    if not indexes or not draft.server.is_mariadb:
+        return bool(indexes)
+    name = (draft.old_column(column.name.lower()) or column).name
+    has_prefix = any(p.prefix and p.column == name for index in draft.before.indexes.values() for p in index.parts)
+    if has_prefix and old.width != new.width:
+        return True
+    is_fixed = column.type.name in types.LARGE_BYTES or draft.after.clustered_index in indexes
+    return sorts_differently(old, new) and (is_fixed or not draft.server.has(Feature.INDEXED_COLLATION_IN_PLACE))
 
 
 def sorts_differently(old: Encoding | None, new: Encoding | None) -> bool:

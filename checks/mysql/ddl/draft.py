@@ -31,11 +31,12 @@ class Draft:
         after.constraints, after.options = dict(before.constraints), dict(before.options)
         self.is_current = catalog.is_current(before)
         self.is_complete = catalog.is_complete(before)
+
         self.creates = False
-        self.converts = False
+        self.converts = False  # CONVERT TO CHARACTER SET
         self.validates = False  # WITH VALIDATION
-        self.ignores_duplicates = False
-        self.sorts_rows = False
+        self.ignores_duplicates = False  # ALTER IGNORE
+        self.sorts_rows = False  # ORDER BY
         self.repartitions = False
         self.options_set: set[str] = set()
         self.new_name: TableName | None = None

@@ -35,8 +35,6 @@ def apply_table_actions(draft: Draft, actions: Sequence[Action]) -> None:
             _run(draft, action, is_alone=len(actions) == 1)
     if "charset" in options or "collation" in options:
         _set_encoding(draft, *(options[name].value if name in options else None for name in ("charset", "collation")))
-    if "row_format" in options and "key_block_size" not in options and draft.server.is_mariadb:
-        _forget_block_size(draft)
 
 
 def _set_option(draft: Draft, option: Option) -> None:
@@ -62,11 +60,6 @@ def _set_option(draft: Draft, option: Option) -> None:
         after.comment = value
     elif name not in _REPORTED:
         after.options[name] = value
-
-
-def _forget_block_size(draft: Draft) -> None:
-    if draft.after.options["row_format"] != "compressed":
-        draft.after.options.pop("key_block_size", None)
 
 
 def _set_engine(draft: Draft, engine: str) -> None:

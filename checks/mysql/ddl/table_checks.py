@@ -73,7 +73,8 @@ def _part_error(draft: Draft, index: MysqlIndex, part: KeyPart, column: MysqlCol
     kind = column.type.name
     if kind == "json" and not draft.server.is_mariadb:
         return "a `JSON` column is indexed through a generated column or an expression"
-    if column.virtual and (index.primary or not index.is_btree or draft.after.engine != INNODB):
+    is_supported = draft.after.engine == INNODB or (draft.after.engine == "myisam" and draft.server.is_mariadb)
+    if column.virtual and (index.primary or not index.is_btree or not is_supported):
         return "it is a virtual column"
     if column.formula and index.primary and draft.server.is_mariadb:
         return "it is a generated column"
@@ -124,8 +125,8 @@ def _storage_errors(draft: Draft) -> Iterator[str]:
     if "row_format" in draft.options_set and table.row_format in ("fixed", "page"):
         yield f"InnoDB has no {code(f'ROW_FORMAT={table.row_format.upper()}')}."
     is_usable = block_size == "0" or (block_size in _BLOCK_SIZES and table.row_format == "compressed")
-    if "key_block_size" in draft.options_set and not is_usable:
-        yield "`KEY_BLOCK_SIZE` must be 1, 2, 4, 8 or 16, and goes only with `ROW_FORMAT=COMPRESSED`."
+    if not (is_usable or draft.options_set.isdisjoint({"key_block_size", "row_format"})):
+        yield "`KEY_BLOCK_SIZE` must be 1, 2, 4, 8 or 16, and goes only with `ROW_FORMAT=COMPRESSED`. 0 clears it."
     if (draft.creates or draft.added) and (size := _page_bytes(table, columns)) > _MAX_PAGE_ROW_BYTES:
         yield (
             f"InnoDB must keep about {size:,} bytes of each row of {draft.label} on its page, and the limit is "

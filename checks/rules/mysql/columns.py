@@ -56,9 +56,7 @@ def column_attribute_dropped(step: MysqlStep, context: Context) -> Iterator[Prob
 def _lost_attributes(definition: ColumnDefinition, old: MysqlColumn, new: MysqlColumn) -> Iterator[str]:
     if old.type.unsigned and not new.type.unsigned and new.type.name == old.type.name and not definition.says_signed:
         yield "UNSIGNED"
-    is_unsaid = not (
-        definition.charset or definition.collation or definition.binary or "json" in (old.type.name, new.type.name)
-    )
+    is_unsaid = not (definition.charset or definition.collation or definition.binary)
     if is_unsaid and old.collation and new.collation and old.collation != new.collation:
         yield f"COLLATE {old.collation}"
     if new.nullable and not old.nullable and not (definition.says_null or (new.default_value and new.default is None)):
