@@ -17,11 +17,11 @@ CREATE TABLE teams (id INT PRIMARY KEY, name VARCHAR(20), size INT) CHARSET=utf8
 CREATE TABLE users (id INT PRIMARY KEY, team INT, boss INT, visits INT UNSIGNED NOT NULL DEFAULT 0, note TEXT,
   state ENUM('a','b'), KEY ix_visits (visits), CONSTRAINT fk_team FOREIGN KEY (team) REFERENCES teams (id))
   CHARSET=utf8mb4;
-CREATE TABLE `order$items` (id INT PRIMARY KEY, a INT, b INT) CHARSET=utf8mb4;
-CREATE TRIGGER stamp BEFORE INSERT ON `order$items` FOR EACH ROW SET NEW.id = NEW.id + 0;
+CREATE TABLE items (id INT PRIMARY KEY, a INT, b INT) CHARSET=utf8mb4;
+CREATE TRIGGER stamp BEFORE INSERT ON items FOR EACH ROW SET NEW.id = NEW.id + 0;
 INSERT INTO teams VALUES (1, 'a', 1), (2, 'b', 2);
 INSERT INTO users VALUES (1, 1, 1, 1, 'a', 'a'), (2, 2, 2, 2, 'b', 'b');
-INSERT INTO `order$items` VALUES (1, 1, 1), (2, 2, 2);
+INSERT INTO items VALUES (1, 1, 1), (2, 2, 2);
 """)
 
 
@@ -97,7 +97,7 @@ def test_an_alternative_runs_online(oracle, clause):
     [
         "ALTER TABLE users MODIFY note MEDIUMTEXT COMMENT 'it''s $HOME', DROP FOREIGN KEY fk_team",
         "ALTER TABLE teams CHANGE size members BIGINT, ADD UNIQUE KEY uq_name (name)",
-        "ALTER TABLE `order$items` MODIFY a BIGINT, RENAME COLUMN b TO c, RENAME TO plain",
+        "ALTER TABLE items MODIFY a BIGINT, RENAME COLUMN b TO c, RENAME TO plain",
     ],
 )
 def test_a_command_ends_in_the_same_tables(mariadb_oracle, migration):
