@@ -190,9 +190,13 @@ class Swap:
         column, old_type = self._column, self._retyped.old.type
         if column.default_tree and column.sequence and not column.default:
             return f"nextval({quote_string(self._writer.relation(column.sequence))})"
-        # A date or time in a string was read as the old type, and keeps that meaning.
-        is_moment = old_type.name in MOMENTS and not old_type.array and nodes.string_literal(column.default_tree or {})
-        return f"{column.default}::{old_type.name}" if is_moment else column.default
+        # A date or an address in a string was read as the old type, and keeps that meaning.
+        is_read = (
+            old_type.name in {*MOMENTS, "inet", "cidr"}
+            and not old_type.array
+            and nodes.string_literal(column.default_tree or {})
+        )
+        return f"{column.default}::{old_type.name}" if is_read else column.default
 
     def _promote_new(self, helper: str) -> list[str]:
         writer, table, column = self._writer, self._table, self._column
