@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.faults import Load, run
 
-SMALL = Load(pulls=4, deliveries=20, deliveries_per_kill=8, skips_pauses=True, takeover_seconds=3)
+SMALL = Load(pulls=4, deliveries=20, deliveries_per_kill=8, skips_pauses=True, takeover_seconds=6)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
