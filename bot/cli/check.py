@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import sys
 from argparse import Namespace
 from importlib import import_module
@@ -16,8 +15,6 @@ from checks.review import review_change
 
 
 def run(options: Namespace) -> int:
-    # A short run that keeps most of what it builds: collecting would cost time and free little.
-    gc.set_threshold(200_000)
     if options.fix and "-" in options.paths:
         raise CommandError("--fix writes to files, so it cannot be used with standard input")
     dialect = Dialect(options.dialect) if options.dialect else None

@@ -23,25 +23,30 @@ class DiskTree:
     def entries(self, folder: str) -> Collection[str]:
         if folder not in self._folders and not self._is_tracked:
             try:
-                with os.scandir(self.root / folder) as listed:
+                with os.scandir(self._place(folder)) as listed:
                     self._folders[folder] = {each.name + "/" * each.is_dir() for each in listed}
             except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError):
                 return ()
         return self._folders.get(folder, ())
 
     def read(self, path: str) -> bytes:
-        file = self.root / path
+        file = self._place(path)
         try:
-            status = file.stat(follow_symlinks=not self._is_tracked)
+            status = os.stat(file, follow_symlinks=not self._is_tracked)
             if not stat.S_ISREG(status.st_mode):
                 raise UnreadableFileError(f"it is {'a link' if stat.S_ISLNK(status.st_mode) else 'not a plain file'}")
             refuse_if_too_large(status.st_size)
-            return file.read_bytes()
+            with open(file, "rb", buffering=0) as opened:
+                return opened.readall()
         except OSError as error:
             raise UnreadableFileError(f"it cannot be opened: {error.strerror}") from error
 
     def prefetch(self, paths: Iterable[str]) -> None:
         pass
+
+    def _place(self, path: str) -> str:
+        """pathlib takes longer to build a path than the system takes to read a migration."""
+        return f"{self.root}/{path}"
 
     def project_files(self, folder: str) -> Iterator[str]:
         """Every file under the folder, without installed dependencies and linked folders."""
@@ -49,10 +54,10 @@ class DiskTree:
             path = join(folder, name.rstrip("/"))
             if not name.endswith("/"):
                 yield path
-            elif name not in _NOT_THE_PROJECTS and not (self.root / path).is_symlink():
+            elif name not in _NOT_THE_PROJECTS and not os.path.islink(self._place(path)):
                 inside = self.entries(path)
                 if not inside:
-                    os.scandir(self.root / path).close()  # raises for a folder that we may not read
+                    os.scandir(self._place(path)).close()  # raises for a folder that we may not read
                 if "pyvenv.cfg" not in inside:
                     yield from self.project_files(path)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -18,6 +19,15 @@ from checks.core.target import Dialect, parse_version
 FORMATS = ("text", "json", "markdown", "github", "sarif")
 _COULD_NOT_RUN = 2
 _INTERRUPTED = 130
+
+
+def console_main() -> int:
+    """`main` for a process that ends with it."""
+    if sys.argv[1:2] == ["check"]:
+        gc.set_threshold(1_000_000)  # a short run keeps most of what it builds, so collecting would free little
+    status = main()
+    gc.freeze()  # and the interpreter need not look for cycles on its way out
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

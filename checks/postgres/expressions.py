@@ -160,7 +160,7 @@ def _inlined(routine: Routine) -> Node | None:
     if language != "sql" or not routine.may_be_inlined or definition.get("returnType", {}).get("setof"):
         return None
     body = _only_expression(definition.get("sql_body"), text)
-    if body is None or any(find(body, "SubLink")):
+    if body is None or find(body, "SubLink"):
         return None
     for call in find(body, "FuncCall"):
         name = qualified(call["funcname"]).name

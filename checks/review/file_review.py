@@ -12,8 +12,9 @@ from checks.review.faults import guarded, internal_error
 from checks.review.found import Found
 from checks.review.grading import Grader
 from checks.review.ignores import apply_ignores
+from checks.review.rule_set import RuleSet
 from checks.rules.common.reading import UNREAD
-from checks.rules.definition import Context, Problem, Rule
+from checks.rules.definition import Problem, Rule
 from checks.sources.migration import Fault, History, Migration
 from checks.sources.replay import Replay
 
@@ -22,6 +23,8 @@ _SQL_SHOWN = 200
 
 
 class FileReview:
+    _rules: RuleSet  # while it judges
+
     def __init__(self, path: str, history: History, grader: Grader, faults: Sequence[Fault]) -> None:
         self._path, self._history, self._grader = path, history, grader
         self._source: SourceText | None = None
@@ -32,24 +35,17 @@ class FileReview:
         self._impacts: list[StatementImpact] = []
         self._found: list[Found] = []
         self._crash: Finding | None = None
-        self._step_rules: list[tuple[Rule, Context]] = []
         self._as_written: Callable[[str], str] = str
         for fault in faults:
             self._add(fault.rule, fault.problem, (fault.line, fault.line))
 
-    def judge(self, migration: Migration, replay: Replay) -> None:
-        self._was_played, self._as_written = True, replay.as_written
-        schema = replay.engine.schema
-        rules = [(rule, Context(replay.target, schema, options)) for rule, options in self._grader.rules]
-        self._step_rules = [(rule, context) for rule, context in rules if rule.check_step]
+    def judge(self, migration: Migration, replay: Replay, rules: RuleSet) -> None:
+        self._was_played, self._as_written, self._rules = True, replay.as_written, rules
         replay.observer = self
         with guarded(self._path, lambda error: self._on_crash(error, replay)):
             self._source = migration.source
             migration.play(replay)
-            kinds = {type(operation) for step in self._steps for operation in step.operations}
-            for rule, context in rules:
-                if rule.check_file and rule.concerns(kinds):
-                    self._add_all(rule, rule.check_file(self._steps, context), None)
+            self._add_all(rules.check_file(self._steps))
             self._report_unread()
             for rule, problem in self._grader.size_warnings():
                 self._add(rule, problem, (1, 1))
@@ -62,10 +58,7 @@ class FileReview:
         self._steps.append(step)
         if step.unread:
             self._unread[*step.statement.lines, step.unread] = step
-        kinds = {type(operation) for operation in step.operations}
-        for rule, context in self._step_rules:
-            if rule.check_step and rule.concerns(kinds):
-                self._add_all(rule, rule.check_step(step, context), step)
+        self._add_all(self._rules.check_step(step))
         for table, lock, work, blocks in step.effects:
             sql, label = self._as_written(fold(step.statement.sql[:_SQL_SHOWN])), self._as_written(table.label)
             self._impacts.append(StatementImpact(step.statement.lines[0], sql, label, table.is_new, lock, work, blocks))
@@ -77,10 +70,9 @@ class FileReview:
         replay.engine.lose_track()
         self._crash = internal_error(self._path, self._steps[-1].statement.lines[0] if self._steps else 1, error)
 
-    def _add_all(self, rule: Rule, problems: Iterable[Problem], step: Step | None) -> None:
-        for problem in problems:
-            site = problem.step or step
-            self._add(rule, problem._replace(step=site), site.statement.lines if site else (1, 1))
+    def _add_all(self, problems: Iterable[tuple[Rule, Problem]]) -> None:
+        for rule, problem in problems:
+            self._add(rule, problem, problem.step.statement.lines if problem.step else (1, 1))
 
     def _add(self, rule: Rule, problem: Problem, lines: tuple[int, int]) -> None:
         if self._grader.is_on(rule):

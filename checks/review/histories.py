@@ -12,6 +12,7 @@ from checks.core.tree import is_file
 from checks.review.faults import guarded
 from checks.review.file_review import FileReview
 from checks.review.grading import Grader
+from checks.review.rule_set import RuleSet
 from checks.sources.discovery import find_histories
 from checks.sources.migration import Change, Fault, History, Progress
 from checks.sources.replay import Replay
@@ -42,6 +43,7 @@ def _review_history(history: History, change: Change, changed: set[str], grader:
     if migrations:
         change.tree.prefetch(migration.path for migration in migrations)
         replay = Replay(history.target)
+        rules = RuleSet(grader.rules, replay)
         previous_is_undeployed = False
         for migration in migrations:
             judged = migration.path in changed
@@ -50,7 +52,7 @@ def _review_history(history: History, change: Change, changed: set[str], grader:
                 replay.engine.start_change()
             if judged:
                 file_review = FileReview(migration.path, history, grader, faults.pop(migration.path, []))
-                file_review.judge(migration, replay)
+                file_review.judge(migration, replay, rules)
                 yield file_review
             else:
                 with guarded(migration.path, lambda _: replay.engine.lose_track()):

@@ -50,10 +50,15 @@ class Writer:
     def names(self, names: tuple[str, ...]) -> str:
         return ", ".join(map(self.name, names))
 
+    @cached_property
+    def _written_relation(self) -> str:
+        start = self.step.node["relation"]["location"]
+        return self.original[start : name_end(self.original, start)]
+
     def relation(self, relation: PgTable | PgIndex) -> str:
         written = self.step.node.get("relation")
         if written and self.catalog.relation(relation_name(written)) is relation:
-            return self.original[written["location"] : name_end(self.original, written["location"])]
+            return self._written_relation
         if self.catalog.relation(Name(None, relation.name)) is relation:
             return self.name(relation.name)
         return f"{self.name(key_of(relation)[0])}.{self.name(relation.name)}"

@@ -70,7 +70,7 @@ def _add_check(run: Run, table: PgTable, node: Node, only: bool) -> PgConstraint
     name = default_name(run, table, columns if len(columns) == 1 else (), "check")
     check = new_constraint(run, table, node, ConstraintKind.CHECK, name, columns)
     check.tree, check.expression = tree, bracketed(run.sql, node["location"])
-    if any(nodes.find(tree, "SubLink")):
+    if nodes.find(tree, "SubLink"):
         run.reject("A CHECK constraint cannot hold a subquery.")
     else:
         run.expect_columns(table, columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 from checks.core.operations import Span
@@ -36,6 +37,7 @@ from checks.schema.model import ConstraintKind
 
 ROW_TYPE = "*"  # stands for the columns of a table whose row type another table stores
 _AFTER_TYPE = frozenset({"collate", "using", "storage", "compression", "options"})
+_ONE_WORD_TYPE = re.compile(r"(\w+(?:\([\d, ]+\))?)\s*(?:[,)]|\Z)")  # most are, and need no tokenizing
 _ATTRIBUTES: dict[str, Node] = {
     "CONSTR_ATTR_DEFERRABLE": {"deferrable": True},
     "CONSTR_ATTR_DEFERRED": {"deferrable": True, "initdeferred": True},
@@ -55,6 +57,8 @@ def type_span(run: Run, definition: Node) -> Span | None:
         return None
     start = definition["typeName"]["location"]
     limit = min((each["location"] for each in bodies(definition.get("constraints"))), default=None)
+    if plain := _ONE_WORD_TYPE.match(run.sql, start, limit or len(run.sql)):
+        return plain.span(1)
     tokens = item_tokens(run.sql, start, limit)
     stop = next((number for number, token in enumerate(tokens) if number and token.text in _AFTER_TYPE), len(tokens))
     return start, tokens[stop - 1].end
@@ -88,12 +92,13 @@ def read_definition(run: Run, table: PgTable, definition: Node, column: PgColumn
     written = nodes.strings(definition.get("typeName", {}).get("names"))
     if len(written) == 1 and written[0] in SERIALS:
         column.auto_increment, column.nullable = True, False
-    kinds = [clause["contype"] for clause in bodies(definition.get("constraints"))]
+    clauses = bodies(definition.get("constraints"))
+    kinds = [clause["contype"] for clause in clauses]
     if kinds.count("CONSTR_DEFAULT") > 1 or {"CONSTR_NULL", "CONSTR_NOTNULL"}.issubset(kinds):
         run.reject(f"The definition of {code(column.name)} has two defaults, or both NULL and NOT NULL.")
     found: list[Node] = []
     keys = [{"String": {"sval": column.name}}]
-    for clause in bodies(definition.get("constraints")):
+    for clause in clauses:
         if clause["contype"] in _TABLE_CONSTRAINTS:
             found.append({**clause, "keys": keys, "fk_attrs": keys})
         elif clause["contype"] in _ATTRIBUTES and found:
@@ -195,9 +200,7 @@ def check_definition(run: Run, table: PgTable, column: PgColumn) -> None:
         run.expect_columns(table, names)
         if part := mutable_part(tree, table, run.catalog):
             run.reject(f"A generated column may use only what is IMMUTABLE, and {part} is not.", table)
-        if any(nodes.find(tree, "SubLink")) or any(
-            each.generated for each in filter(None, map(table.columns.get, names))
-        ):
+        if nodes.find(tree, "SubLink") or any(each.generated for each in filter(None, map(table.columns.get, names))):
             run.reject("A generated column cannot use a subquery or another generated column.", table)
     if tree := column.default_tree:
         check_default(run, table, column, tree)

@@ -179,7 +179,7 @@ def _check_keys(run: Run, index: PgIndex, expressions: list[Node]) -> None:
     table = index.table
     if table.kind in (Kind.VIEW, Kind.FOREIGN_TABLE):
         run.reject(f"{code(table.label)} is a {table.kind}, which cannot have an index.", table)
-    if any(nodes.find(expressions, "SubLink")):
+    if nodes.find(expressions, "SubLink"):
         run.reject("An index cannot hold a subquery.")
     if expressions and (part := mutable_part(expressions, table, run.catalog)):
         run.reject(f"An index may use only what is IMMUTABLE, and {part} is not.", table)

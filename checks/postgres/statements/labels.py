@@ -47,14 +47,14 @@ def check_statement(run: Run) -> None:
     node, catalog = run.node, run.catalog
     if not catalog.types:
         return
-    for cast in nodes.find(node, "TypeCast"):
+    for cast in (each for kind, each in run.nodes if kind == "TypeCast"):
         check_value(run, resolve(cast["typeName"], catalog), cast["arg"])
     if run.kind not in ("AlterTableStmt", "CreateStmt", "IndexStmt"):
         return
     if not isinstance(table := catalog.relation(nodes.relation_name(node["relation"])), PgTable):
         return
     # USING sees a column's old type, which the model no longer has.
-    trees = [node.get("whereClause"), *(each.get("raw_expr") for each in nodes.find(node, "Constraint"))]
+    trees = [node.get("whereClause"), *(each.get("raw_expr") for kind, each in run.nodes if kind == "Constraint")]
     for test in nodes.find(trees, "A_Expr") if catalog.is_sure(table) else ():
         if test["kind"] in ("AEXPR_OP", "AEXPR_IN") and nodes.operator(test) in ("=", "<>"):
             for value in nodes.items(test["rexpr"]):

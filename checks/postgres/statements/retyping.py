@@ -82,7 +82,7 @@ def _check_allowed(run: Run, table: PgTable, old: PgColumn, column: PgColumn, de
     earlier = [each for each in run.operations[:-1] if isinstance(each, AlterColumn) and each.column is column]
     if any(each.type_span and each.old and each.old.type != old.type for each in earlier):
         run.reject(f"One statement cannot change the type of {code(name)} twice.")
-    if any(nodes.find(using, "SubLink")):
+    if nodes.find(using, "SubLink"):
         run.reject("USING cannot hold a subquery.")
     else:
         run.expect_columns(table, nodes.column_names(using))

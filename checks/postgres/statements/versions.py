@@ -101,7 +101,7 @@ _FEATURES: dict[str, list[tuple[_Test, int, str]]] = {
 
 
 def check_version(run: Run) -> None:
-    for kind, node in nodes.walk({run.kind: run.node}):
+    for kind, node in run.nodes:
         for test, major, feature in _FEATURES.get(kind, ()):
             if major > run.major and test(node):
                 run.require(major, feature)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 Node = dict[str, Any]
@@ -49,25 +49,27 @@ def relation_name(range_var: Node) -> Name:
     return Name(range_var.get("schemaname"), range_var["relname"])
 
 
-def walk(tree: Any, stop: frozenset[str] = frozenset()) -> Iterator[tuple[str, Node]]:
+def walk(tree: Any, stop: frozenset[str] = frozenset()) -> list[tuple[str, Node]]:
     """Every node with the key that holds it, parents first. It does not enter those whose key is in `stop`."""
-    pending = [tree]
+    found, pending = [], [tree]
     while pending:
         current = pending.pop()
-        if type(current) is list:
-            pending.extend(reversed(current))
-        elif type(current) is dict:
-            for key, value in current.items():
-                if type(value) is dict:
-                    yield key, value
-                    if key not in stop:
+        if type(current) is dict:
+            for item in current.items():
+                kind = type(value := item[1])
+                if kind is dict:
+                    found.append(item)
+                    if item[0] not in stop:
                         pending.append(value)
-                elif type(value) is list:
-                    pending.append(value)
+                elif kind is list:
+                    pending += value[::-1]
+        elif type(current) is list:
+            pending += current[::-1]
+    return found
 
 
-def find(tree: Any, kind: str) -> Iterator[Node]:
-    return (node for key, node in walk(tree) if key == kind)
+def find(tree: Any, kind: str) -> list[Node]:
+    return [node for key, node in walk(tree) if key == kind]
 
 
 def uncast(node: Node) -> Node:

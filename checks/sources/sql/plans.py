@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from textwrap import wrap
 
 from checks.core.remedy import Isolation, SaferStep, Technique
@@ -83,5 +84,9 @@ def _statements(part: Sequence[SaferStep], script: Script) -> list[str]:
 
 
 def _comment(text: str) -> list[str]:
-    lines = (wrap(line, _WIDTH, break_long_words=False, break_on_hyphens=False) for line in text.splitlines())
-    return [f"-- {line}" for paragraph in lines for line in paragraph]
+    return [f"-- {line}" for paragraph in text.splitlines() for line in _wrapped(paragraph)]
+
+
+@lru_cache(maxsize=64)  # the same few headings come in every plan
+def _wrapped(paragraph: str) -> list[str]:
+    return wrap(paragraph, _WIDTH, break_long_words=False, break_on_hyphens=False)
