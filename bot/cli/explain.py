@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from bot.cli.errors import CommandError
 from bot.cli.reference import by_category, example_blocks, facts, how_to_accept
 from bot.cli.terminal import paint
-from checks.core.text import nearest
+from checks.core.text import code, nearest
 from checks.rules.catalog import all_rules, find_rule
 from checks.rules.definition import Rule
 
@@ -24,7 +24,7 @@ def run(options: Namespace) -> int:
         print(*_explanation(rule), sep="\n\n")
     else:
         suggestion = nearest(options.rule, [rule.name for rule in all_rules()])
-        raise CommandError(f"there is no rule {options.rule!r}. Did you mean {suggestion}?")
+        raise CommandError(f"there is no rule {code(options.rule)}. Did you mean {code(suggestion)}?")
     return 0
 
 

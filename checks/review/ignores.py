@@ -16,9 +16,10 @@ from checks.rules.definition import Problem, Rule
 from checks.sources.migration import Comment, Migration
 from checks.sources.replay import Replay
 
-_OURS = re.compile(r"migration-review\s*:\s*(.*)", re.DOTALL)
+_OURS = re.compile(r"migration-review(?:\s*:\s*|\s+(?=ignore\b))(.*)", re.DOTALL | re.IGNORECASE)
+_ANY_MARK = re.compile(r"migration-review|squawk-ignore", re.IGNORECASE)
 _SQUAWK = re.compile(r"squawk-ignore(-file)?(?![\w-])(.*)", re.DOTALL)
-_REASON_MARK = re.compile(r"(?:^|\s)(?:--|–|—)")
+_REASON_MARK = re.compile(r"(?:^|\s)(?:--|–|—|-\s)|:\s")
 _SQUAWK_ALIASES = {
     "prefer-timestamptz": "prefer-timestamp-tz",
     "require-timeout-settings": "require-lock-timeout",
@@ -47,14 +48,15 @@ def apply_ignores(
 ) -> list[Complaint]:
     """Mark the accepted problems, and return what is wrong with the comments."""
     text = migration.source.text if migration.source else ""
-    if "migration-review" not in text and "squawk-ignore" not in text:
+    if not _ANY_MARK.search(text):
         return []
     comments = list(migration.comments(replay))
     code_lines = _code_lines(text.split("\n"), comments)
     complaints: list[Complaint] = []
     for comment in comments:
         body = comment.text.strip(" \t\n*-#")
-        if ours := _OURS.match(body):
+        ours = _OURS.search(body)
+        if ours and (ours.start() == 0 or ours[1].lower().startswith("ignore")):
             ignore = _parse(comment.line, code_lines[comment.line], ours[1])
             complaints += _apply_ours(ignore, problems, grader, coverage)
         elif squawk := _SQUAWK.match(body):
@@ -89,7 +91,7 @@ def _apply_ours(ignore: _Ignore, problems: Sequence[Found], grader: Grader, cove
     def invalid(cause: str) -> Complaint:
         return INVALID_IGNORE, Problem("This ignore comment has no effect.", cause), ignore.line
 
-    if ignore.names[:1] != ["ignore"] or len(ignore.names) < 2:
+    if len(ignore.names) < 2 or ignore.names[0].lower() != "ignore":
         yield invalid(f"It names no rule. {_FORM}")
         return
     if not ignore.reason:

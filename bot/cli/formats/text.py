@@ -74,6 +74,7 @@ def _summary(report: Report) -> Iterator[str]:
             flags = ["--dialect"] * target.dialect_assumed + ["--server-version"] * target.version_assumed
             yield f"Assumed {target}. Say what you run with {listing(flags)}, or in .migration-review.toml."
     counts = [counted(count, severity) for severity in Severity if (count := report.count(severity))]
+    counts += [counted(len(report.accepted), "accepted finding")] if report.accepted else []
     unread = sum(file.coverage is not Coverage.FULL for file in report.files)
     checked = counted(len(report.files), "migration") + (f" ({unread} not fully read)" if unread else "")
     yield paint(

@@ -13,4 +13,4 @@ def test_every_rule_is_listed_and_explained(project):
 def test_an_unknown_rule_gets_the_nearest(project):
     result = project.run("explain", "index-not-concurent")
     assert result.status == 2
-    assert "Did you mean index-not-concurrent?" in result.err
+    assert "Did you mean `index-not-concurrent`?" in result.err

@@ -32,7 +32,7 @@ def test_text_gives_location_excerpt_message_and_diff(rendered):
         "",
         f"{NEW}:5: accepted[drop-column]: no release reads it",
         "Assumed PostgreSQL 14. Say what you run with --server-version, or in .migration-review.toml.",
-        "1 error in 1 migration.",
+        "1 error and 1 accepted finding in 1 migration.",
         "1 finding can be fixed with --fix.",
     ]
 
