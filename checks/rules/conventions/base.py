@@ -10,10 +10,11 @@ from typing import Any
 from checks.core.impact import Step
 from checks.core.operations import AddColumn, AlterColumn, Operation, RunQuery
 from checks.core.queries import Query
-from checks.core.remedy import Edit, Remedy
+from checks.core.remedy import Edit
 from checks.core.report import Category, Severity
 from checks.core.target import ALL_DIALECTS, Dialect
 from checks.core.text import code, listing
+from checks.rules.conventions.editing import edited, is_generated
 from checks.rules.definition import Context, Example, Options, Problem, Rule
 from checks.rules.walking import operations
 
@@ -27,7 +28,6 @@ STRINGS = frozenset({"char", "varchar", "tinytext", "text", "mediumtext", "longt
 ORDERS = "CREATE TABLE orders (id bigint PRIMARY KEY, user_id bigint, code varchar(20), total int);"
 
 _MOST_NAMED = 8
-_NOT_CODE = re.compile(r"""'(?:[^'\\]|\\.)*+'|"[^"]*+"|`[^`]*+`|--[^\n]*+|/\*.*?(?:\*/|\Z)""", re.DOTALL)
 
 
 def convention(
@@ -69,24 +69,20 @@ def typed_columns(step: Step) -> list[TypedColumn]:
     return [*operations(step, AddColumn), *changed]
 
 
-def type_problem(
-    columns: list[TypedColumn], headline: str, detail: str, new_type: Callable[[TypedColumn], str | None] | None = None
-) -> Iterator[Problem]:
+def type_problem(columns: list[TypedColumn], headline: str, detail: str = "") -> Iterator[Problem]:
     """One problem for all the columns. `headline` has a {} for their names."""
     if columns:
-        edits = [
-            Edit(*each.type_span, text) for each in columns if each.type_span and new_type and (text := new_type(each))
-        ]
-        yield Problem(headline.format(named(each.column.name for each in columns)), detail, edited(edits))
+        yield Problem(headline.format(named(each.column.name for each in columns)), detail)
 
 
-def edited(edits: Iterable[Edit]) -> Remedy | None:
-    return Remedy(edits=given) if (given := tuple(edits)) else None
-
-
-def code_only(sql: str) -> str:
-    """The statement with its strings, quoted names and comments blanked, so that offsets still hold."""
-    return _NOT_CODE.sub(lambda found: ("_" if found[0][0] in "'\"`" else " ") * len(found[0]), sql)
+def retyping_problem(
+    step: Step, columns: list[TypedColumn], wanted: str, in_python: str, new_type: Callable[[TypedColumn], str | None]
+) -> Iterator[Problem]:
+    """With a fix for each column that `new_type` gives a type for."""
+    edits = [Edit(*each.type_span, text) for each in columns if each.type_span and (text := new_type(each))]
+    detail = f"In SQLAlchemy that is {code(in_python)}." if is_generated(step) else ""
+    for problem in type_problem(columns, f"Use {code(wanted)} for {{}}.", detail):
+        yield problem._replace(remedy=edited(step, edits))
 
 
 def query_levels(step: Step, context: Context) -> list[Query]:

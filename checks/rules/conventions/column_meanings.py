@@ -14,6 +14,7 @@ from checks.rules.conventions.base import (
     TypedColumn,
     column_example,
     convention,
+    retyping_problem,
     type_problem,
     typed_columns,
     words,
@@ -25,7 +26,8 @@ _MONEY = frozenset({"price", "amount", "cost", "fee", "balance", "salary", "reve
 _NOT_MONEY = frozenset({"is", "has", "time", "cpu", "query", "load", "white", "stock", "item", "data", "leave"})
 _PASSWORD = frozenset({"password", "passwd", "pwd"})
 _PROTECTED = ("hash", "crypt", "digest", "salt", "sha", "argon", "md5", "cipher", "加密", "哈希")
-_FLAG_WORDS = frozenset({"has", "can", "deleted", "enabled", "disabled", "active", "visible", "verified", "locked"})
+_FLAG_VERBS = frozenset({"has", "can"})
+_FLAG_STATES = frozenset({"deleted", "enabled", "disabled", "active", "visible", "verified", "locked"})
 _YES_NO_MEMBERS = ({"y", "n"}, {"yes", "no"}, {"true", "false"}, {"t", "f"}, {"0", "1"})
 
 
@@ -36,7 +38,8 @@ def is_yes_no(column: Column, written_type: str = "") -> bool:
     if kind.name == "enum":
         return {member.lower() for member in kind.members} in _YES_NO_MEMBERS
     # tinyint(1) is also written for a status with several values.
-    is_flag_name = not _FLAG_WORDS.isdisjoint([*parts[:1], *parts[-1:]])
+    ends_in_state = not _FLAG_STATES.isdisjoint(parts[-1:]) and (len(parts) == 1 or kind.args == (1,))
+    is_flag_name = ends_in_state or not _FLAG_VERBS.isdisjoint(parts[:1])
     return (kind.name == "bit" and kind.args in ((), (1,))) or (kind.name == "tinyint" and is_flag_name)
 
 
@@ -57,8 +60,11 @@ def yes_no_column(step: Step, context: Context) -> Iterator[Problem]:
         return written(each).lower().startswith("bool")
 
     def standard_type(each: TypedColumn) -> str | None:
-        is_same_storage = each.column.type.name in ("tinyint", "boolean")
-        return wanted if is_same_storage and isinstance(each, AddColumn) else None
+        column = each.column
+        if column.type.name != "tinyint" or not isinstance(each, AddColumn) or "-" in (column.default or ""):
+            return None
+        # Drivers tell a boolean by the width of 1.
+        return wanted.replace("tinyint", "tinyint(1)") if column.type.args == (1,) else wanted
 
     unsigned = context.options["unsigned"]
     wanted = "tinyint unsigned" if unsigned else "tinyint"
@@ -69,8 +75,9 @@ def yes_no_column(step: Step, context: Context) -> Iterator[Problem]:
         for each in flags
         if each.column.type.name != "tinyint" or is_spelled_boolean(each) or unsigned > each.column.type.unsigned
     ]
-    yield from type_problem(misnamed, "{} must have a name that starts with `is_`.", "")
-    yield from type_problem(mistyped, f"Use `{wanted}` for {{}}.", "", standard_type)
+    yield from type_problem(misnamed, "{} must have a name that starts with `is_`.")
+    in_python = "mysql.TINYINT(1, unsigned=True)" if unsigned else "mysql.TINYINT(1)"
+    yield from retyping_problem(step, mistyped, wanted, in_python, standard_type)
 
 
 @convention(
@@ -85,6 +92,8 @@ def yes_no_column(step: Step, context: Context) -> Iterator[Problem]:
 def money_type(step: Step, context: Context) -> Iterator[Problem]:
     def is_money(column: Column) -> bool:
         parts = words(column.name)
+        if parts[-1:] == ["amount"] and column.type.name in INTEGERS:
+            return False  # as likely a count
         return column.type.name == "money" or (not _MONEY.isdisjoint(parts[-1:]) and _NOT_MONEY.isdisjoint(parts))
 
     if context.options["integer"]:
@@ -93,7 +102,7 @@ def money_type(step: Step, context: Context) -> Iterator[Problem]:
         wrong, headline = set(INTEGERS), "Use `numeric` for the money in {}."
     wrong |= {"float", "double", "money"}
     columns = [each for each in typed_columns(step) if each.column.type.name in wrong and is_money(each.column)]
-    return type_problem(columns, headline, "")
+    return type_problem(columns, headline)
 
 
 @convention(
@@ -110,7 +119,7 @@ def ip_address_type(step: Step, context: Context) -> Iterator[Problem]:
 
     columns = [each for each in typed_columns(step) if each.column.type.name in STRINGS and is_address(each.column)]
     if context.target.dialect is Dialect.POSTGRES:
-        return type_problem(columns, "Use `inet` for {}.", "")
+        return type_problem(columns, "Use `inet` for {}.")
     return type_problem(columns, "Use `int unsigned` for {}.", "Convert with `INET_ATON`; IPv6 needs `varbinary(16)`.")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from checks.core.impact import Step
 from checks.core.operations import AddColumn, AlterColumn
+from checks.core.remedy import Edit
 from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY, Dialect
 from checks.rules.conventions.base import (
     COLUMN_OPERATIONS,
@@ -14,11 +15,16 @@ from checks.rules.conventions.base import (
     column_example,
     convention,
     named,
+    retyping_problem,
     type_problem,
     typed_columns,
 )
+from checks.rules.conventions.editing import code_only, edited
 from checks.rules.definition import Context, Problem
 from checks.rules.walking import operations
+
+_EMPTY = r"\(?''(?:::[\w ()]+)?\)?"
+_DEFAULT = re.compile(r"(?<=\S)\s++DEFAULT\s*+", re.IGNORECASE)
 
 
 def _of_type(step: Step, *names: str) -> list[TypedColumn]:
@@ -43,7 +49,7 @@ def _if_added(each: TypedColumn, name: str) -> str | None:
 def float_type(step: Step, context: Context) -> Iterator[Problem]:
     columns = _of_type(step, "float", "double")
     if context.target.dialect is Dialect.POSTGRES:
-        return type_problem(columns, "Use `numeric` for {}.", "", lambda each: _if_added(each, "numeric"))
+        return retyping_problem(step, columns, "numeric", "sa.Numeric", lambda each: _if_added(each, "numeric"))
     return type_problem(columns, "Use `decimal` for {}.", "Choose the digits that it needs, as in `decimal(12, 4)`.")
 
 
@@ -88,7 +94,7 @@ def prefer_varchar(step: Step, context: Context) -> Iterator[Problem]:
         kind = each.column.type
         return _if_added(each, f"varchar({(*kind.args, 1)[0]})") if kind.name == "char" else None
 
-    return type_problem(_of_type(step, "char", "text"), "Use `varchar(n)` for {}.", "", varchar)
+    return retyping_problem(step, _of_type(step, "char", "text"), "varchar(n)", "sa.String(n)", varchar)
 
 
 @convention(
@@ -103,8 +109,20 @@ def empty_string_default(step: Step, context: Context) -> Iterator[Problem]:
     columns += [
         each.column for each in operations(step, AlterColumn) if not each.old or each.old.default != each.column.default
     ]
-    if names := [column.name for column in columns if re.fullmatch(r"\(?''(::[\w ()]+)?\)?", column.default or "")]:
-        yield Problem(f"Let {named(names)} default to NULL, not to `''`.")
+    if names := [column.name for column in columns if re.fullmatch(_EMPTY, column.default or "")]:
+        remedy = edited(step, _without_empty_defaults(step, context))
+        yield Problem(f"Let {named(names)} default to NULL, not to `''`.", remedy=remedy)
+
+
+def _without_empty_defaults(step: Step, context: Context) -> Iterator[Edit]:
+    """A `NOT NULL` column needs its default."""
+    sql = step.statement.sql
+    text = code_only(sql, context)
+    for add in operations(step, AddColumn):
+        is_plain = add.column.default == "''" and add.column.nullable
+        found = _DEFAULT.search(text, add.type_span[1]) if is_plain and add.type_span else None
+        if found and sql.startswith("''", found.end()) and sql[found.start() : found.end()] == found[0]:
+            yield Edit(found.start(), found.end() + 2, "")
 
 
 @convention(
@@ -120,7 +138,7 @@ def timestamp_without_zone(step: Step, context: Context) -> Iterator[Problem]:
     def zoned(each: TypedColumn) -> str | None:
         return _if_added(each, "timestamptz" + "".join(f"({digits})" for digits in each.column.type.args))
 
-    return type_problem(_of_type(step, "timestamp"), "Use `timestamptz` for {}.", "", zoned)
+    return retyping_problem(step, _of_type(step, "timestamp"), "timestamptz", "sa.DateTime(timezone=True)", zoned)
 
 
 @convention(
@@ -132,4 +150,5 @@ def timestamp_without_zone(step: Step, context: Context) -> Iterator[Problem]:
     dialects=POSTGRES_ONLY,
 )
 def prefer_jsonb(step: Step, context: Context) -> Iterator[Problem]:
-    return type_problem(_of_type(step, "json"), "Use `jsonb` for {}.", "", lambda each: _if_added(each, "jsonb"))
+    columns = _of_type(step, "json")
+    return retyping_problem(step, columns, "jsonb", "postgresql.JSONB", lambda each: _if_added(each, "jsonb"))

@@ -11,11 +11,18 @@ from checks.core.operations import RunQuery
 from checks.core.queries import ColumnUse, Comparison, Value, ValueKind, comparisons
 from checks.core.remedy import Edit
 from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY
-from checks.rules.conventions.base import ORDERS, STRINGS, code_only, convention, edited, named, query_levels
+from checks.rules.conventions.base import ORDERS, STRINGS, convention, named, query_levels
+from checks.rules.conventions.editing import code_only, edited, name_at
 from checks.rules.definition import Context, Example, Problem
 from checks.rules.walking import operations
 
-_EQUALS_NULL = re.compile(r"\s*+(?<![<>])(=|<>|!=)\s*+NULL\b(?!\s*::)", re.IGNORECASE)
+_EQUALS_NULL = re.compile(r"(?<![<>])(=|<>|!=)\s*+NULL\b(?!\s*::)", re.IGNORECASE)
+_EQUALS_NUMBERS = re.compile(
+    r"\b(?P<column>\w++)\s*+(?:(?:=|<>|!=)\s*+\d++(?=\s*+(?:\)|\Z)|\s++(?:AND|OR|ORDER|GROUP|LIMIT)\b)"
+    r"|(?:NOT\s++)?IN\s*+\([\d_,\s]++\))",
+    re.IGNORECASE,
+)
+_WHOLE_NUMBER = re.compile(r"\b\d+\b")
 
 
 def _where(bad: str, good: str, config: str = "") -> Example:
@@ -25,6 +32,11 @@ def _where(bad: str, good: str, config: str = "") -> Example:
 def _tests(step: Step, context: Context, *operators: str) -> list[Comparison]:
     conditions = (each for level in query_levels(step, context) for each in (*level.joins, level.where))
     return [test for each in conditions for test in comparisons(each) if not operators or test.operator in operators]
+
+
+def _after_where(pattern: re.Pattern[str], text: str) -> list[re.Match[str]]:
+    where = re.search(r"\bWHERE\b", text, re.IGNORECASE)
+    return list(pattern.finditer(text, where.end())) if where else []
 
 
 def _values(test: Comparison, kind: ValueKind) -> list[Value]:
@@ -77,7 +89,14 @@ def implicit_conversion(step: Step, context: Context) -> Iterator[Problem]:
 
     tests = [test for test in _tests(step, context) if "LIKE" not in test.operator]
     if found := [test for test in tests if is_string(test.left) and _values(test, ValueKind.NUMBER)]:
-        yield Problem(f"Quote the number that is compared with the string {_tested(found)}.")
+        names = {test.left.name.lower() for test in found if isinstance(test.left, ColumnUse)}
+        text = code_only(step.statement.sql, context)
+        places = [each for each in _after_where(_EQUALS_NUMBERS, text) if name_at(step, each, "column") in names]
+        numbers = (number for each in places for number in _WHOLE_NUMBER.finditer(text, each.end("column"), each.end()))
+        # Only tests of equality: strings have another order. With any other count, a namesake is among the places.
+        are_all = len(places) == len(found) and all(test.operator in ("=", "<>", "IN", "NOT IN") for test in found)
+        remedy = edited(step, (Edit(*each.span(), f"'{each[0]}'") for each in numbers)) if are_all else None
+        yield Problem(f"Quote the number that is compared with the string {_tested(found)}.", remedy=remedy)
 
 
 @convention(
@@ -89,12 +108,11 @@ def implicit_conversion(step: Step, context: Context) -> Iterator[Problem]:
 )
 def null_comparison(step: Step, context: Context) -> Iterator[Problem]:
     if found := [test for test in _tests(step, context, "=", "<>") if _values(test, ValueKind.NULL)]:
-        text = code_only(step.statement.sql)
-        where = re.search(r"\bWHERE\b", text, re.IGNORECASE)
-        places = list(_EQUALS_NULL.finditer(text, where.end())) if where else []
+        text = code_only(step.statement.sql, context)
+        places = _after_where(_EQUALS_NULL, text)
         edits = [Edit(place.start(1), place.end(), _is_null(text, place)) for place in places]
         # With any other count, one of the places is an assignment or was missed.
-        remedy = edited(edits) if len(edits) == len(found) else None
+        remedy = edited(step, edits) if len(edits) == len(found) else None
         yield Problem(f"Test {_tested(found)} with `IS NULL`: comparing with NULL matches no row.", remedy=remedy)
 
 

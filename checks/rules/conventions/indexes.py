@@ -10,8 +10,9 @@ from checks.core.operations import AddConstraint, AddIndex
 from checks.core.remedy import Edit
 from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY
 from checks.core.text import code
-from checks.rules.conventions.base import ORDERS, STRINGS, code_only, convention, edited, named
+from checks.rules.conventions.base import ORDERS, STRINGS, convention, named
 from checks.rules.conventions.column_meanings import is_yes_no
+from checks.rules.conventions.editing import code_only, edited
 from checks.rules.definition import Context, Example, Problem
 from checks.rules.walking import in_file, operations
 from checks.schema.model import ConstraintKind, Index
@@ -154,8 +155,9 @@ def too_many_indexes(steps: Sequence[Step], context: Context) -> Iterator[Proble
 )
 def hash_index(step: Step, context: Context) -> Iterator[Problem]:
     if hashed := [add.index.name for add in operations(step, AddIndex) if add.index.method == "hash"]:
-        edits = [Edit(*found.span(1), "btree") for found in _USING_HASH.finditer(code_only(step.statement.sql))]
-        yield Problem(f"Make {named(hashed)} a B-tree.", remedy=edited(edits))
+        places = _USING_HASH.finditer(code_only(step.statement.sql, context))
+        edits = [Edit(*place.span(1), "btree") for place in places]
+        yield Problem(f"Make {named(hashed)} a B-tree.", remedy=edited(step, edits))
 
 
 @convention(
@@ -172,5 +174,7 @@ def hash_index(step: Step, context: Context) -> Iterator[Problem]:
 )
 def unique_constraint(step: Step, context: Context) -> Iterator[Problem]:
     added = [add.constraint for add in operations(step, AddConstraint)]
-    if names := [each.name for each in added if each.kind is ConstraintKind.UNIQUE]:
+    # Only a constraint can be deferred.
+    unique = [each for each in added if each.kind is ConstraintKind.UNIQUE and not getattr(each, "deferrable", False)]
+    if names := [each.name for each in unique]:
         yield Problem(f"Use `CREATE UNIQUE INDEX` in place of the constraint {named(names)}.")

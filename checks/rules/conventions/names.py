@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from checks.core.impact import Step
 from checks.core.operations import AddColumn, AddConstraint, AddIndex, CreateTable, RenameColumn, RenameTable, RunQuery
 from checks.core.remedy import Edit
 from checks.core.target import Dialect, Target
 from checks.core.text import code
-from checks.rules.conventions.base import ORDERS, convention, edited, named, words
+from checks.rules.conventions.base import ORDERS, convention, named, words
+from checks.rules.conventions.editing import code_only, edited, is_generated, quoted
 from checks.rules.definition import Context, Example, Options, Problem
 from checks.rules.walking import operations
 from checks.schema.model import Table
@@ -54,22 +55,32 @@ def _written_names(step: Step) -> list[str]:
 def name_style(step: Step, context: Context) -> Iterator[Problem]:
     faults: dict[str, list[str]] = {}
     for name in _written_names(step):
-        if demand := _unmet_demand(name, step.statement.sql, context.options):
+        if demand := _unmet_demand(name, context.options):
             faults.setdefault(demand, []).append(name)
     for demand, names in faults.items():
         yield Problem(f"{named(names)} must {demand}.")
+    if not context.options["quoted"] and not is_generated(step):
+        yield from _needless_quotes(step, context)
 
 
-def _unmet_demand(name: str, sql: str, options: Options) -> str | None:
+def _needless_quotes(step: Step, context: Context) -> Iterator[Problem]:
+    """A name that needs its quotes is at fault itself, as a keyword or for its letters."""
+    sql = step.statement.sql
+    plain = {f'"{name}"': name for name in _written_names(step) if quoted(name, context) == name}
+    tokens = re.finditer(r"\w+", code_only(sql, context)) if '"' in sql else ()
+    if edits := [Edit(*each.span(), name) for each in tokens if (name := plain.get(sql[slice(*each.span())]))]:
+        yield Problem(f"Write {named(edit.text for edit in edits)} without quotes.", remedy=edited(step, edits))
+
+
+def _unmet_demand(name: str, options: Options) -> str | None:
     if not re.fullmatch(r"[a-z0-9_]+", name):
         return "have only lower-case letters, digits and underscores"
     if name[0].isdigit() and not options["leading-digit"]:
         return "not start with a digit"
     if re.search(r"_\d+_", name) and not options["digit-words"]:
         return "not have digits alone between underscores"
-    if prefix := next((each for each in options["forbidden-prefixes"] if name.startswith(each)), None):
-        return f"not start with {code(prefix)}"
-    return "be written without quotes" if f'"{name}"' in sql and not options["quoted"] else None
+    prefix = next((each for each in options["forbidden-prefixes"] if name.startswith(each)), None)
+    return f"not start with {code(prefix)}" if prefix else None
 
 
 @convention(
@@ -109,7 +120,8 @@ def reserved_name(step: Step, context: Context) -> Iterator[Problem]:
     also = {word.lower() for word in context.options["also"]}
     names = _table_and_column_names(step)
     if taken := [name for name in names if name.lower() in also or _is_reserved(name, context.target)]:
-        yield Problem(f"{named(taken)} must not be a keyword of {context.target.dialect.product}.")
+        keywords = "is a keyword" if len(taken) == 1 else "are keywords"
+        yield Problem(f"{named(taken)} {keywords} of {context.target.dialect.product}.", "Choose another name.")
 
 
 def _is_reserved(name: str, target: Target) -> bool:
@@ -165,7 +177,7 @@ def table_name_without_domain(step: Step, context: Context) -> Iterator[Problem]
 def scratch_table_name(step: Step, context: Context) -> Iterator[Problem]:
     prefixed, schema = context.options["prefixed"], context.options["schema"]
     for table in _named_tables(step):
-        if not (prefix := _scratch_prefix(table, is_copy=bool(operations(step, RunQuery)))):
+        if not (prefix := scratch_prefix(table, is_copy=bool(operations(step, RunQuery)))):
             continue
         if not _DATED.search(table.name) or (prefixed and not table.name.startswith(prefix)):
             form = f"have the form {code(f'{prefix}name_YYYYMMDD')}" if prefixed else "end in a date, as `_YYYYMMDD`"
@@ -174,49 +186,7 @@ def scratch_table_name(step: Step, context: Context) -> Iterator[Problem]:
             yield Problem(f"{code(table.name)} belongs in the schema {code(schema)}.")
 
 
-def _scratch_prefix(table: Table, *, is_copy: bool) -> str | None:
+def scratch_prefix(table: Table, *, is_copy: bool) -> str | None:
     parts = [word for word in words(table.name) if not word.isdigit()]
     telling = set(parts if is_copy or _DATED.search(table.name) else parts[1:][-1:]) | ({"tmp", "bak"} & set(parts))
     return "bak_" if telling & {"bak", "backup"} else "tmp_" if table.temporary or telling & {"tmp", "temp"} else None
-
-
-@convention(
-    "index-name",
-    "An index's name does not follow the pattern.",
-    "A plan or an error message shows only the name, so it should tell the kind of index or its columns. With "
-    "`table-column-idx` the pattern is PostgreSQL's own, and an unnamed index passes.",
-    Example(
-        history=ORDERS,
-        bad="CREATE INDEX CONCURRENTLY by_code ON orders (code);",
-        good="CREATE INDEX CONCURRENTLY idx_code ON orders (code);",
-    ),
-    on=(AddIndex,),
-    options={"primary-prefix": "pk_", "unique-prefix": "uk_", "prefix": "idx_", "table-column-idx": False},
-    whole_file=True,
-)
-def index_name(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
-    text = "\n".join(step.statement.sql for step in steps)
-    for step in steps:
-        for add in operations(step, AddIndex):
-            written = step.statement.sql[slice(*add.name_span)].strip('`"') if add.name_span else None
-            if wanted := _wanted_index_name(add, written, context.options):
-                # Renaming is mechanical only while nothing else uses either name.
-                is_free = wanted not in add.table.indexes and re.fullmatch(r"[a-z][a-z0-9_]{0,62}", wanted)
-                is_unused = written and len(re.findall(rf"\b{re.escape(written)}\b", text)) == 1
-                edits = [Edit(*add.name_span, wanted)] if add.name_span and is_free and is_unused else []
-                subject = code(written) if written else f"The index on {named(filter(None, add.index.columns))}"
-                yield Problem(f"{subject} should be named like {code(wanted)}.", remedy=edited(edits), step=step)
-
-
-def _wanted_index_name(add: AddIndex, written: str | None, options: Options) -> str | None:
-    index = add.index
-    columns = "_".join(column or "expr" for column in index.columns).lower()
-    if options["table-column-idx"]:
-        stem = add.table.name.lower()
-        usual = f"{stem}_pkey" if index.primary else f"{stem}_{columns}_idx"
-        has_form = re.fullmatch(rf"{re.escape(stem)}_(.+_(idx|key|excl)|pkey)\d*", (written or usual).lower())
-        return None if has_form else usual
-    prefix = options["primary-prefix" if index.primary else "unique-prefix" if index.unique else "prefix"]
-    if (written or index.name).startswith(prefix) or (index.primary and not written):
-        return None
-    return prefix + (re.sub(r"^(pk|uk|uq|ux|uniq|unique|ix|idx|index)_", "", written.lower()) if written else columns)

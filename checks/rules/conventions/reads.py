@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from checks.core.impact import Step
 from checks.core.operations import RunQuery
 from checks.core.queries import ColumnUse, Query, comparisons
+from checks.core.remedy import Edit
+from checks.core.target import Dialect
 from checks.core.text import code
 from checks.rules.conventions.base import ORDERS, convention, named, query_levels
+from checks.rules.conventions.editing import as_written, code_only, edited, listed_columns, name_at
 from checks.rules.definition import Context, Example, Problem
 
 _SHOP = f"{ORDERS}\nCREATE TABLE users (id bigint PRIMARY KEY, code varchar(20), rank_no int);"
+_STAR = re.compile(r"(?:\bSELECT|\bDISTINCT|,)\s*+(?P<whole>(?:(?P<alias>\w++)\.)?\*)\s*+(?=,|FROM\b)", re.IGNORECASE)
+_COUNT = re.compile(r"\bcount\s*+\(\s*+(?P<whole>(?:(?P<alias>\w++)\.)?(?P<column>\w++))\s*+\)", re.IGNORECASE)
+_NO_ALIAS = re.compile(r"\s*+(?!AS\b|(?!FROM\b)\w)", re.IGNORECASE)
 
 
 def _view(bad: str, good: str) -> Example:
@@ -40,8 +47,22 @@ def _label(use: ColumnUse) -> str:
     on=(RunQuery,),
 )
 def select_star(step: Step, context: Context) -> Iterator[Problem]:
-    if any(level.selects_star for level in query_levels(step, context)):
-        yield Problem("Name the columns in place of `*`.")
+    if levels := [level for level in query_levels(step, context) if level.selects_star]:
+        yield Problem("Name the columns in place of `*`.", remedy=edited(step, _spelled_out(step, context, levels)))
+
+
+def _spelled_out(step: Step, context: Context, levels: list[Query]) -> Iterator[Edit]:
+    """Only for a statement's one `*`, when that stands for one table."""
+    stars = list(_STAR.finditer(code_only(step.statement.sql, context)))
+    if len(stars) == len(levels) == 1:
+        star, sources = stars[0], levels[0].sources
+        meant = [each for each in sources if not star["alias"] or each.alias.lower() == name_at(step, star, "alias")]
+        if len(meant) == 1 and meant[0].table and (columns := listed_columns(meant[0].table, context)):
+            prefix = as_written(step, star, "whole").removesuffix("*")
+            start, end = star.span("whole")
+            before = " " * step.statement.sql[start - 1].isalpha()
+            after = " " * step.statement.sql[end].isalpha()
+            yield Edit(start, end, before + ", ".join(prefix + column for column in columns) + after)
 
 
 @convention(
@@ -52,8 +73,29 @@ def select_star(step: Step, context: Context) -> Iterator[Problem]:
     on=(RunQuery,),
 )
 def count_column(step: Step, context: Context) -> Iterator[Problem]:
-    if counted := [name for level in query_levels(step, context) for name in level.counted_columns]:
-        yield Problem(f"Use `count(*)`: counting {named(counted)} leaves out NULLs.")
+    levels = query_levels(step, context)
+    if counted := [(name, level) for level in levels for name in level.counted_columns]:
+        nullable = [name for name, level in counted if _can_be_null(name, level)]
+        headline = f"Use `count(*)` to count rows, not {named(name for name, _ in counted)}."
+        detail = f"Counting {named(nullable)} leaves out NULLs; to do that, say so in the `WHERE`." if nullable else ""
+        yield Problem(headline, detail, None if nullable else edited(step, _counting_rows(step, context, counted)))
+
+
+def _can_be_null(name: str, level: Query) -> bool:
+    """A join may be an outer one, which makes NULLs of its own."""
+    column = ColumnUse(name, level.sources[0]).column if len(level.sources) == 1 else None
+    return column is None or column.nullable
+
+
+def _counting_rows(step: Step, context: Context, counted: list[tuple[str, Query]]) -> Iterator[Edit]:
+    text = code_only(step.statement.sql, context)
+    own = {(alias, name.lower()) for name, level in counted for alias in ("", level.sources[0].alias.lower())}
+    # MySQL names a column that has no alias after its text.
+    keeps_text = context.target.dialect is not Dialect.POSTGRES and text[:6].upper() != "SELECT"
+    for found in _COUNT.finditer(text):
+        is_own = (name_at(step, found, "alias"), name_at(step, found, "column")) in own
+        if is_own and not (keeps_text and _NO_ALIAS.match(text, found.end())):
+            yield Edit(*found.span("whole"), "*")
 
 
 @convention(

@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from checks.core.impact import Step
-from checks.core.operations import AddColumn, RunQuery, TableOperation, Truncate, Verb
+from checks.core.operations import AddColumn, AddConstraint, DropConstraint, RunQuery, TableOperation, Truncate, Verb
 from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY
 from checks.core.text import code
-from checks.rules.conventions.base import ORDERS, code_only, convention, named
+from checks.rules.conventions.base import ORDERS, convention, named
+from checks.rules.conventions.editing import code_only, is_generated
 from checks.rules.definition import Context, Example, Problem
 from checks.rules.walking import on_live_tables, operations
 from checks.schema.model import Table
@@ -20,13 +21,15 @@ if TYPE_CHECKING:
     from checks.postgres.step import PostgresStep
 
 _ALTERS = re.compile(r"ALTER\s|(CREATE|DROP)\s+(\w+\s+)?INDEX\s", re.IGNORECASE)
+_ALGORITHM = re.compile(r"\bALGORITHM\s*+=?\s*+(\w+)", re.IGNORECASE)
+_STANDS_ALONE = re.compile(r"\b(ON\s+DUPLICATE|LAST_INSERT_ID|SELECT)\b", re.IGNORECASE)
 _NEXT_ROW = re.compile(r"\)\s*,\s*\(")
 
 
-def _inserted_values(step: Step) -> Table | None:
+def _inserted_values(step: Step, context: Context) -> Table | None:
     """The table of an INSERT ... VALUES."""
     inserts = [query.table for query in operations(step, RunQuery) if query.verb is Verb.INSERT]
-    head = code_only(step.statement.sql[:4000])
+    head = code_only(step.statement.sql[:4000], context)
     return inserts[0] if inserts and re.search(r"\bVALUES?\s*\(", head, re.IGNORECASE) else None
 
 
@@ -49,14 +52,37 @@ def merge_statements(steps: Sequence[Step], context: Context) -> Iterator[Proble
     reported: set[tuple[Table, str]] = set()
     for step in steps:
         tables = {each.table for each in operations(step, TableOperation)} | {effect.table for effect in step.effects}
-        kind = "ALTER" if _ALTERS.match(step.statement.sql) else "INSERT" if _inserted_values(step) else ""
+        kind = _mergeable_kind(step, context)
         for table in sorted(tables | {each.table for each in operations(step, RunQuery) if each.table}, key=repr):
             earlier_kind, earlier = previous.get(table, ("", step))
-            if kind and kind == earlier_kind and not step.statement.conditional and (table, kind) not in reported:
+            if kind and kind == earlier_kind and (table, kind) not in reported and _can_merge(earlier, step, table):
                 reported.add((table, kind))
-                line = earlier.statement.lines[0]
-                yield Problem(f"Merge this {code(kind)} on {code(table.label)} with the one on line {line}.", step=step)
+                verb, line = code(kind.split()[0]), earlier.statement.lines[0]
+                yield Problem(f"Merge this {verb} on {code(table.label)} with the one on line {line}.", step=step)
             previous[table] = kind, step
+
+
+def _mergeable_kind(step: Step, context: Context) -> str:
+    """Equal for statements that can be one. An instant change would lose by joining one that is not."""
+    sql = step.statement.sql
+    if step.statement.conditional:
+        return ""
+    if _ALTERS.match(sql):
+        algorithm = _ALGORITHM.search(code_only(sql, context))
+        return "ALTER instantly" if algorithm and algorithm[1].upper() == "INSTANT" else "ALTER"
+    if not _inserted_values(step, context) or _STANDS_ALONE.search(code_only(sql, context)):
+        return ""
+    return " ".join(word for word in sql[:40].upper().split() if word in ("INSERT", "REPLACE", "IGNORE"))
+
+
+def _can_merge(earlier: Step, step: Step, table: Table) -> bool:
+    if step.statement.call and step.statement.lines == earlier.statement.lines:
+        return False  # one call, or one turn of a loop after another
+    if table.is_new and is_generated(step):
+        return False
+    # The server refuses to drop a foreign key and add it again in one statement.
+    dropped = {drop.name.lower() for drop in operations(earlier, DropConstraint)}
+    return all(add.constraint.name.lower() not in dropped for add in operations(step, AddConstraint))
 
 
 @convention(
@@ -140,8 +166,8 @@ def bulk_insert(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
     rows: Counter[Table] = Counter()
     first: dict[Table, Step] = {}
     for step in steps:
-        if table := _inserted_values(step):
-            rows[table] += 1 + sum(1 for _ in _NEXT_ROW.finditer(code_only(step.statement.sql)))
+        if not is_generated(step) and (table := _inserted_values(step, context)):
+            rows[table] += 1 + sum(1 for _ in _NEXT_ROW.finditer(code_only(step.statement.sql, context)))
             first.setdefault(table, step)
     for table, count in rows.items():
         if count > context.options["max-rows"]:

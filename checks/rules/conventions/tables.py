@@ -6,30 +6,37 @@ import re
 from collections.abc import Iterator, Sequence
 
 from checks.core.impact import Step
-from checks.core.operations import (
-    AddColumn,
-    AddConstraint,
-    AlterColumn,
-    CreateRoutine,
-    CreateTable,
-    DropTable,
-    SetTableOption,
-)
+from checks.core.operations import AddColumn, AddConstraint, AlterColumn, CreateRoutine, CreateTable, DropTable
 from checks.core.remedy import Edit
 from checks.core.target import MYSQL_FAMILY, Dialect
 from checks.core.text import code
-from checks.rules.conventions.base import NUMBERS, ORDERS, convention, edited, named, typed_columns
-from checks.rules.definition import Context, Example, Options, Problem
+from checks.rules.conventions.base import INTEGERS, NUMBERS, ORDERS, convention, named
+from checks.rules.conventions.editing import edited, is_generated
+from checks.rules.conventions.names import scratch_prefix
+from checks.rules.definition import Context, Example, Problem
 from checks.rules.walking import in_file, operations
-from checks.schema.model import ConstraintKind, Table
+from checks.schema.model import Column, ConstraintKind, Table
+
+_DROP_ROUTINE = re.compile(r"DROP\s+(\w+)\s+(.*)", re.IGNORECASE | re.DOTALL)
 
 
 def _lasting_tables(steps: Sequence[Step]) -> Iterator[tuple[Step, Table]]:
-    """Those that the file creates and leaves behind, as they are at its end."""
+    """Those that the file designs and leaves behind, as they are at its end."""
     dropped = {drop.table for _, drop in in_file(steps, DropTable)}
     for step, create in in_file(steps, CreateTable):
-        if create.table.is_known and not create.table.temporary and create.table not in dropped:
+        if create.table.is_known and create.table not in dropped and _is_designed(step, create.table):
             yield step, create.table
+
+
+def _is_designed(step: Step, table: Table) -> bool:
+    """A partition or a backup has the design of another table."""
+    is_backup = not operations(step, AddColumn) and scratch_prefix(table, is_copy=True)
+    return not (table.temporary or is_backup or getattr(table, "bound", None))
+
+
+def _retyped(step: Step, name: str, text: str) -> list[Edit]:
+    spans = (add.type_span for add in operations(step, AddColumn) if add.column.name == name)
+    return [Edit(*span, text) for span in spans if span]
 
 
 @convention(
@@ -43,22 +50,29 @@ def _lasting_tables(steps: Sequence[Step]) -> Iterator[tuple[Step, Table]]:
 )
 def primary_key(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
     for step, table in _lasting_tables(steps):
-        if demand := _unmet_key_demand(table, context.options):
-            yield Problem(f"{code(table.label)} {demand}.", step=step)
+        options, label = context.options, code(table.label)
+        names = [name or "" for name in table.primary_key.columns] if table.primary_key else []
+        if not names:
+            yield Problem(f"{label} needs a primary key.", step=step)
+        elif options["column"] and [name.lower() for name in names] != [options["column"].lower()]:
+            yield Problem(f"{label} must have {code(options['column'])} alone as its primary key.", step=step)
+        else:
+            for column in filter(None, map(table.column, names)):
+                yield from _wrong_key_type(step, table, column, context)
 
 
-def _unmet_key_demand(table: Table, options: Options) -> str | None:
-    if table.primary_key is None:
-        return "needs a primary key"
-    names = [name or "" for name in table.primary_key.columns]
-    if options["column"] and [name.lower() for name in names] != [options["column"]]:
-        return f"must have {code(options['column'])} alone as its primary key"
-    for column in filter(None, map(table.column, names)):
-        wanted = options["type"] or (options["auto-increment-type"] if column.auto_increment else "")
-        actual = {column.type.name, *["unsigned"] * column.type.unsigned}
-        if not actual.issuperset(wanted.lower().split()):
-            return f"must have a primary key of type {code(wanted)}, not {code(column.type)}"
-    return None
+def _wrong_key_type(step: Step, table: Table, column: Column, context: Context) -> Iterator[Problem]:
+    options, kind = context.options, column.type
+    wanted = (options["type"] or (options["auto-increment-type"] if column.auto_increment else "")).lower()
+    if {kind.name, *["unsigned"] * kind.unsigned}.issuperset(wanted.split()):
+        return
+    # Both ends of a foreign key must keep one type.
+    is_linked = getattr(table, "children", ()) or any(column.name in key.columns for key in table.constraints.values())
+    can_widen = wanted.startswith("bigint") and kind.name in INTEGERS and column.auto_increment and not is_linked
+    text = "bigint unsigned" if kind.unsigned else wanted
+    edits = _retyped(step, column.name, text) if can_widen and context.target.dialect in MYSQL_FAMILY else []
+    headline = f"{code(table.label)} must have a primary key of type {code(wanted)}, not {code(kind)}."
+    yield Problem(headline, remedy=edited(step, edits), step=step)
 
 
 @convention(
@@ -79,93 +93,46 @@ def required_columns(steps: Sequence[Step], context: Context) -> Iterator[Proble
         columns = {name: table.column(name) for name in context.options["columns"]}
         if missing := [name for name, column in columns.items() if column is None]:
             yield Problem(f"{code(table.label)} needs {named(missing)}.", step=step)
-        if wrong := [name for name, column in columns.items() if column and wanted and column.type.name != wanted]:
-            yield Problem(f"{named(wrong)} must be of type {code(wanted)}.", step=step)
-
-
-@convention(
-    "table-engine",
-    "A table does not use the standard storage engine.",
-    "Only InnoDB has transactions, row locks, crash recovery and online DDL.",
-    Example(
-        bad="CREATE TABLE visit (id bigint PRIMARY KEY) ENGINE=MyISAM;",
-        good="CREATE TABLE visit (id bigint PRIMARY KEY) ENGINE=InnoDB;",
-    ),
-    on=(SetTableOption,),
-    dialects=MYSQL_FAMILY,
-    options={"engine": "InnoDB"},
-)
-def table_engine(step: Step, context: Context) -> Iterator[Problem]:
-    wanted = context.options["engine"]
-    for given in operations(step, SetTableOption):
-        if given.option == "engine" and given.value.lower() != wanted.lower():
-            edits = [Edit(*given.span, wanted)] if given.span and given.table.is_new else []
-            yield Problem(
-                f"{code(given.table.label)} must use {code(wanted)}, not {code(given.value)}.", "", edited(edits)
-            )
-
-
-@convention(
-    "table-charset",
-    "A table or column does not use the standard character set.",
-    "MySQL's `utf8` has three bytes and cannot hold emoji or rare CJK characters, and a join across character sets "
-    "cannot use an index. A table that names none is reported where the server's own default is `latin1`.",
-    Example(
-        bad="CREATE TABLE visit (id bigint PRIMARY KEY) DEFAULT CHARSET=latin1;",
-        good="CREATE TABLE visit (id bigint PRIMARY KEY) DEFAULT CHARSET=utf8mb4;",
-    ),
-    on=(CreateTable, SetTableOption, AddColumn, AlterColumn),
-    dialects=MYSQL_FAMILY,
-    options={"allowed": ("utf8mb4",)},
-)
-def table_charset(step: Step, context: Context) -> Iterator[Problem]:
-    from checks.mysql.model import MysqlColumn, MysqlTable
-
-    allowed = context.options["allowed"]
-    given = [each for each in operations(step, SetTableOption) if each.option in ("charset", "collation")]
-    tables = {each.table for each in (*operations(step, CreateTable), *given)}
-    wrong = [
-        (table.label, table.encoding)
-        for table in tables
-        if isinstance(table, MysqlTable) and table.is_known and table.encoding.charset not in allowed
-    ]
-    wrong += [
-        (column.name, column.encoding)
-        for each in typed_columns(step)
-        if isinstance(column := each.column, MysqlColumn) and isinstance(each.table, MysqlTable) and column.encoding
-        if column.encoding.charset not in (*allowed, each.table.encoding.charset) and column.type.name != "json"
-    ]
-    if wrong and allowed:
-        is_mechanical = all(each.option == "charset" and each.table.is_new for each in given)
-        edits = [Edit(*each.span, allowed[0]) for each in given if each.span and is_mechanical]
-        actual = wrong[0][1]
-        detail = "No character set is named, so the server's default applies." if actual.assumed else ""
-        headline = f"{named(name for name, _ in wrong)} must use {code(allowed[0])}, not {code(actual.charset)}."
-        yield Problem(headline, detail, edited(edits))
+        if wrong := [column for column in columns.values() if column and wanted and column.type.name != wanted]:
+            edits = [
+                edit
+                for column in wrong
+                if (column.type.name, wanted) == ("timestamp", "datetime")
+                for edit in _retyped(step, column.name, str(column.type).replace("timestamp", wanted))
+            ]
+            headline = f"{named(column.name for column in wrong)} must be of type {code(wanted)}."
+            yield Problem(headline, remedy=edited(step, edits), step=step)
 
 
 @convention(
     "missing-comment",
-    "A new table or column has no comment.",
-    "The schema is read by people who will never see the code that writes to it.",
+    "A table or column is defined without a comment.",
+    "The schema is read by people who will never see the code that writes to it. On MySQL, `MODIFY` and `CHANGE` "
+    "remove a comment that they do not repeat.",
     Example(
         history=ORDERS,
         bad="ALTER TABLE orders ADD COLUMN state smallint;",
         good="ALTER TABLE orders ADD COLUMN state smallint;\nCOMMENT ON COLUMN orders.state IS '1 open, 2 paid';",
     ),
-    on=(CreateTable, AddColumn),
+    on=(CreateTable, AddColumn, AlterColumn),
     whole_file=True,
 )
 def missing_comment(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
-    how = "`COMMENT ON`" if context.target.dialect is Dialect.POSTGRES else "`COMMENT`"
+    is_postgres = context.target.dialect is Dialect.POSTGRES
     dropped = {drop.table for _, drop in in_file(steps, DropTable)}
     for step in steps:
-        tables = [each.table for each in operations(step, CreateTable) if not each.table.comment]
-        columns = [(add.table, add.table.column(add.column.name)) for add in operations(step, AddColumn)]
-        bare = [(table, table.label) for table in tables]
+        tables = [each.table for each in operations(step, CreateTable) if _is_designed(step, each.table)]
+        redefined = [each for each in operations(step, AlterColumn) if each.type_span and not is_postgres]
+        columns = [(each.table, each.table.column(each.column.name)) for each in operations(step, AddColumn)]
+        columns += [(each.table, each.table.column(each.column.name)) for each in redefined]
+        bare = [(table, table.label) for table in tables if not table.comment]
         bare += [(table, column.name) for table, column in columns if column and not column.comment]
         if names := [name for table, name in bare if not table.temporary and table not in dropped]:
-            yield Problem(f"Describe {named(names)} with {how}.", step=step)
+            in_python = "existing_comment=" if redefined else "comment="
+            how = in_python if is_generated(step) else "COMMENT ON" if is_postgres else "COMMENT"
+            is_lost = any(each.old and each.old.comment and not each.column.comment for each in redefined)
+            detail = "Redefining a column removes the comment that it has." if is_lost else ""
+            yield Problem(f"Describe {named(names)} with {code(how)}.", detail, step=step)
 
 
 @convention(
@@ -226,8 +193,12 @@ def foreign_key(step: Step, context: Context) -> Iterator[Problem]:
     whole_file=True,
 )
 def stored_procedure(steps: Sequence[Step], context: Context) -> Iterator[Problem]:
-    for step, routine in in_file(steps, CreateRoutine):
-        later = (each.statement.sql for each in steps[steps.index(step) + 1 :])
-        dropping = re.compile(rf"DROP\s+{routine.kind}\b.*\b{re.escape(routine.name)}\b", re.IGNORECASE | re.DOTALL)
-        if routine.kind in context.options["kinds"] and not any(map(dropping.match, later)):
-            yield Problem(f"Move the {routine.kind} {code(routine.name)} into the application.", step=step)
+    dropped_later: set[tuple[str, str]] = set()
+    for step in reversed(steps):
+        if drop := _DROP_ROUTINE.match(step.statement.sql.lower()):
+            dropped_later |= {(drop[1], word) for word in re.findall(r"[\w$-]+", drop[2])}
+        for routine in operations(step, CreateRoutine):
+            identity = routine.kind, routine.name.lower().rpartition(".")[2]
+            if routine.kind in map(str.lower, context.options["kinds"]) and identity not in dropped_later:
+                detail = "Move its work into the application, or drop it at the end of this migration."
+                yield Problem(f"The {routine.kind} {code(routine.name)} is left in the database.", detail, step=step)

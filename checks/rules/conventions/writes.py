@@ -11,10 +11,25 @@ from checks.core.queries import ColumnUse, Query, comparisons
 from checks.core.remedy import Edit
 from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY, Dialect
 from checks.core.text import code
-from checks.rules.conventions.base import ORDERS, code_only, convention, edited, levels_of, named
+from checks.rules.conventions.base import NUMBERS, ORDERS, STRINGS, convention, levels_of, named
+from checks.rules.conventions.editing import as_written, code_only, edited, listed_columns
 from checks.rules.definition import Context, Example, Problem
 from checks.rules.walking import operations
 from checks.schema.model import Table
+
+_KEY_BOUND = re.compile(r"SELECT\s++(?:MIN|MAX)\s*+\([\w.\s]++\)\s*+(?:INTO|FROM)\b", re.IGNORECASE)
+_INSERT_HEAD = re.compile(
+    r"(?:INSERT|REPLACE)\s++(?:IGNORE\s++)?(?:INTO\s++)?[\w.]++\s++"
+    r"(?P<body>SELECT\b|VALUES?\s*+\((?P<row>(?:[^()\[]++|\([^()]*+\))*+)\))",
+    re.IGNORECASE,
+)
+_ONE_CONSTANT = re.compile(
+    r"UPDATE\s++[\w.]++\s++SET\s++(?P<column>\w++)\s*+=\s*+(?P<value>-?[\w.]++)(?:\s++WHERE\s++(?P<where>.+))?",
+    re.IGNORECASE | re.DOTALL,
+)
+_UNQUOTED_TYPES = NUMBERS | {"boolean"}
+_QUOTED_TYPES = STRINGS | {"enum", "uuid", "date", "timestamp", "timestamptz"}
+_WITHOUT_EQUALITY = frozenset({"json", "xml", "point", "polygon"})
 
 
 def _own_levels(step: Step, context: Context, *verbs: Verb) -> Iterator[tuple[RunQuery, Table, Query]]:
@@ -33,7 +48,10 @@ def _own_levels(step: Step, context: Context, *verbs: Verb) -> Iterator[tuple[Ru
 )
 def missing_where(step: Step, context: Context) -> Iterator[Problem]:
     for query, table, level in _own_levels(step, context, Verb.UPDATE, Verb.DELETE, Verb.SELECT):
-        if level.where is None and not (query.verb is Verb.SELECT and level.has_limit):
+        if level.where is not None:
+            continue
+        is_bounded = level.has_limit or _KEY_BOUND.match(code_only(step.statement.sql, context))
+        if not (query.verb is Verb.SELECT and is_bounded):
             yield Problem(f"This {code(query.verb.name)} on {code(table.label)} needs a `WHERE`.")
 
 
@@ -48,8 +66,15 @@ def missing_where(step: Step, context: Context) -> Iterator[Problem]:
 )
 def prefer_truncate(step: Step, context: Context) -> Iterator[Problem]:
     for _, table, level in _own_levels(step, context, Verb.DELETE):
-        if level.where is None and len(level.sources) == 1:
+        if level.where is None and len(level.sources) == 1 and not _is_referenced(table):
             yield Problem(f"Empty {code(table.label)} with `TRUNCATE`.")
+
+
+def _is_referenced(table: Table) -> bool:
+    """The server refuses to truncate such a table."""
+    from checks.postgres.model import PgTable
+
+    return isinstance(table, PgTable) and any(other is not table for other, _ in table.referencing_keys())
 
 
 @convention(
@@ -66,17 +91,21 @@ def prefer_truncate(step: Step, context: Context) -> Iterator[Problem]:
 def insert_without_columns(step: Step, context: Context) -> Iterator[Problem]:
     for query in operations(step, RunQuery):
         if query.verb is Verb.INSERT and query.table and not query.names_columns:
-            edits = _column_list(step.statement.sql, query.table, context.target.dialect)
-            yield Problem(f"Name the columns that this inserts into {code(query.table.label)}.", remedy=edited(edits))
+            remedy = edited(step, _column_list(step, query.table, context))
+            yield Problem(f"Name the columns that this inserts into {code(query.table.label)}.", remedy=remedy)
 
 
-def _column_list(sql: str, table: Table, dialect: Dialect) -> Iterator[Edit]:
-    """Only when the first row is plain and has a value for each column."""
-    row = re.search(r"\b(VALUES?)\s*\(((?:[^()]++|\([^()]*+\))*+)\)", code_only(sql), re.IGNORECASE)
-    if row and table.is_known and re.sub(r"\([^()]*\)", "", row[2]).count(",") + 1 == len(table.columns):
-        quote = '"' if dialect is Dialect.POSTGRES else "`"
-        names = (quote + column.name.replace(quote, quote * 2) + quote for column in table.columns.values())
-        yield Edit(row.start(), row.start(), f"({', '.join(names)}) ")
+def _column_list(step: Step, table: Table, context: Context) -> Iterator[Edit]:
+    """Only when each column is sure to get a value: PostgreSQL accepts fewer."""
+    columns = listed_columns(table, context)
+    if not columns or not (head := _INSERT_HEAD.match(code_only(step.statement.sql, context))):
+        return
+    if head["row"] is None:
+        is_whole = context.target.dialect is not Dialect.POSTGRES
+    else:
+        is_whole = bool(head["row"].strip()) and re.sub(r"\([^()]*\)", "", head["row"]).count(",") + 1 == len(columns)
+    if is_whole:
+        yield Edit(head.start("body"), head.start("body"), f"({', '.join(columns)}) ")
 
 
 @convention(
@@ -98,10 +127,10 @@ def update_without_modified_time(step: Step, context: Context) -> Iterator[Probl
         column = table.column(name)
         if name.lower() in map(str.lower, level.assigned) or (table.is_known and not column):
             continue
-        keyword = re.search(r"\bSET\s+", code_only(step.statement.sql), re.IGNORECASE)
+        keyword = re.search(r"\bSET\s+", code_only(step.statement.sql, context), re.IGNORECASE)
         is_time = column and column.type.name in ("datetime", "timestamp") and len(level.sources) == 1
         edits = [Edit(keyword.end(), keyword.end(), f"{name} = NOW(), ")] if keyword and is_time else []
-        yield Problem(f"Set {code(name)} too when updating {code(table.label)}.", remedy=edited(edits))
+        yield Problem(f"Set {code(name)} too when updating {code(table.label)}.", remedy=edited(step, edits))
 
 
 @convention(
@@ -117,14 +146,37 @@ def update_without_modified_time(step: Step, context: Context) -> Iterator[Probl
     dialects=POSTGRES_ONLY,
 )
 def update_of_unchanged_rows(step: Step, context: Context) -> Iterator[Problem]:
-    for query, _, level in _own_levels(step, context, Verb.UPDATE):
+    for query, table, level in _own_levels(step, context, Verb.UPDATE):
         values = [target["ResTarget"]["val"] for target in query.tree.get("UpdateStmt", {}).get("targetList", ())]
         are_constants = values and all("A_Const" in value.get("TypeCast", {}).get("arg", value) for value in values)
         sides = [side for each in comparisons(level.where) for side in (each.left, *each.right)]
-        if are_constants and not any(isinstance(side, ColumnUse) and side.name in level.assigned for side in sides):
-            yield Problem(
-                f"Skip the rows where {named(level.assigned)} already has this value.", "Use `IS DISTINCT FROM`."
-            )
+        is_tested = any(isinstance(side, ColumnUse) and side.name in level.assigned for side in sides)
+        types = {column.type.name for column in map(table.column, level.assigned) if column}
+        if are_constants and not is_tested and _WITHOUT_EQUALITY.isdisjoint(types):
+            remedy = edited(step, _skipping_equal_rows(step, context, types))
+            headline = f"Skip the rows that already hold this in {named(level.assigned)}."
+            yield Problem(headline, "Test with `IS DISTINCT FROM`.", remedy)
+
+
+def _skipping_equal_rows(step: Step, context: Context, types: set[str]) -> Iterator[Edit]:
+    text = code_only(step.statement.sql, context)
+    found = _ONE_CONSTANT.fullmatch(text)
+    if not found or re.search(r"\b(RETURNING|CURRENT\s+OF)\b", text, re.IGNORECASE):
+        return
+    column, value, end = as_written(step, found, "column"), as_written(step, found, "value"), len(text)
+    is_null = value.upper() == "NULL"
+    # An assignment casts more freely than a comparison, and a type such as citext has its own idea of equal.
+    comparable = _UNQUOTED_TYPES | _QUOTED_TYPES if value.startswith("'") else _UNQUOTED_TYPES
+    if not is_null and comparable.isdisjoint(types):
+        return
+    test = f"{column} IS NOT NULL" if is_null else f"{column} IS DISTINCT FROM {value}"
+    if not found["where"]:
+        yield Edit(end, end, f" WHERE {test}")
+    elif re.search(r"\bOR\b", found["where"], re.IGNORECASE):
+        yield Edit(found.start("where"), found.start("where"), "(")
+        yield Edit(end, end, f") AND {test}")
+    else:
+        yield Edit(end, end, f" AND {test}")
 
 
 @convention(

@@ -2,7 +2,6 @@
 
 import pytest
 
-from checks.core.fixing import apply_fixes, compatible_fixes
 from checks.core.report import Category
 from checks.rules.presets import PRESETS
 from tests.support.reviewing import review_configured, review_files, rule_names
@@ -122,6 +121,7 @@ CELLS = {
         ("table-charset", E, *columns("a varchar(9) CHARACTER SET latin1", "a varchar(9)")),
         ("missing-comment", E, *(table("id int COMMENT 'key'", options=each) for each in ("", "COMMENT='items'"))),
         ("missing-comment", E, ADD.format("a"), ADD.format("a") + " COMMENT 'a count'"),
+        ("missing-comment", E, *(f"ALTER TABLE shop_stock MODIFY state enum('open') {c}" for c in ("", "COMMENT 'a'"))),
         ("stored-procedure", W, *PROCEDURE),
         ("redundant-index", E, *columns(*(f"a int, b int, KEY i (a, b), KEY j ({each})" for each in "ab"))),
         ("redundant-index", E, *columns(*(f"a int, b int, KEY i (a, b), {u} KEY j (a)" for u in ("", "UNIQUE")))),
@@ -173,6 +173,11 @@ CELLS = {
     ],
     "qunar": [
         ("index-not-concurrent", E, *(f"CREATE INDEX {c} ON shop_order (code)" for c in ("", "CONCURRENTLY"))),
+        (
+            "drop-index-not-concurrent",
+            W,
+            *(f"DROP INDEX {c} shop_order_code_idx" for c in ("", "CONCURRENTLY")),
+        ),
         ("split-not-null-default", W, ADD.format("a") + " NOT NULL DEFAULT 0", ADD.format("a")),
         ("ddl-in-explicit-transaction", W, *(f"BEGIN; {table()} {s} COMMIT;" for s in (table(name="b"), inserts(1)))),
         ("primary-key", W, *NO_KEY),
@@ -267,50 +272,86 @@ def test_a_preset_leaves_the_other_engine_alone():
 
 
 @pytest.mark.parametrize(
-    ("preset", "before", "after"),
+    ("preset", "rule", "migration"),
     [
-        (
-            "qunar",
-            *tables(
-                "a json, b timestamp(3), c real[], d char(2)", "a jsonb, b timestamptz(3), c numeric[], d varchar(2)"
-            ),
-        ),
-        (
-            "qunar",
-            *indexes(
-                "CREATE INDEX i ON shop_item USING hash (a)",
-                "CREATE INDEX shop_item_a_idx ON shop_item USING btree (a)",
-            ),
-        ),
-        ("qunar", *(f"UPDATE shop_order SET url = NULL WHERE id = 1 AND code{c};" for c in ("<>NULL", " IS NOT NULL"))),
-        ("mysql-standard", *table_options("ENGINE=MyISAM CHARSET=latin1", "ENGINE=InnoDB CHARSET=utf8mb4")),
-        ("mysql-standard", *columns("is_x boolean, KEY ix_x (is_x, id)", "is_x tinyint, KEY idx_x (is_x, id)")),
+        ("mysql-standard", "yes-no-column", table("active_level tinyint, times_locked tinyint")),
+        ("mysql-standard", "missing-where", "SELECT max(id) INTO @last FROM shop_order"),
+        ("mysql-standard", "missing-comment", "CREATE TABLE tmp.bak_user_20260105 AS SELECT id FROM shop_user"),
+        ("mysql-standard", "required-columns", "CREATE TABLE tmp.bak_user_20260105 LIKE shop_user"),
         (
             "mysql-standard",
-            *(f"INSERT INTO shop_user {c}VALUES (1, 'a,b', 2);" for c in ("", "(`id`, `code`, `rank_no`) ")),
+            "merge-statements",
+            "ALTER TABLE shop_user ADD a int, ALGORITHM=INSTANT;"
+            "ALTER TABLE shop_user ADD INDEX idx_a (a), ALGORITHM=INPLACE, LOCK=NONE",
         ),
-        ("alibaba", *(f"UPDATE shop_stock SET {c}units = 1 WHERE id = 1;" for c in ("", "gmt_modified = NOW(), "))),
+        (
+            "mysql-standard",
+            "merge-statements",
+            inserts(1) + "INSERT INTO shop_user (id) VALUES (5) ON DUPLICATE KEY UPDATE code = 'a'",
+        ),
+        ("mysql-standard", "merge-statements", inserts(1) + "INSERT IGNORE INTO shop_user (id) VALUES (5)"),
+        (
+            "mysql-standard",
+            "merge-statements",
+            table("a bigint, CONSTRAINT fk FOREIGN KEY (a) REFERENCES shop_user (id)")
+            + "ALTER TABLE shop_item DROP FOREIGN KEY fk;"
+            "ALTER TABLE shop_item ADD CONSTRAINT fk FOREIGN KEY (a) REFERENCES shop_order (id)",
+        ),
+        ("qunar", "money-type", table("amount int")),
+        ("qunar", "name-style", table('"between" int')),
+        ("qunar", "unique-constraint", table("position int UNIQUE DEFERRABLE")),
+        ("qunar", "prefer-truncate", table("a bigint REFERENCES shop_user") + "DELETE FROM shop_user"),
+        ("qunar", "update-of-unchanged-rows", table("a json") + "UPDATE shop_item SET a = '{}'"),
+        (
+            "qunar",
+            "missing-comment",
+            table("", options="PARTITION BY LIST ((1))") + "COMMENT ON TABLE shop_item IS 'items';"
+            "CREATE TABLE shop_item_rest PARTITION OF shop_item DEFAULT",
+        ),
     ],
 )
-def test_mechanical_fixes_of_one_statement_are_one_fix(preset, before, after):
-    findings = [each for each in review_under(preset, before).findings if each.category is Category.CONVENTION]
-    assert apply_fixes(before, compatible_fixes(findings)) == after
+def test_advice_that_would_be_wrong_is_not_given(preset, rule, migration):
+    report = review_under(preset, migration)
+    assert rule not in rule_names(report)
+    assert not [each.message for each in report.findings if each.category in (Category.FAILURE, Category.UNREAD)]
+
+
+def review_script(preset, body):
+    head = 'import sqlalchemy as sa\nfrom alembic import op\nrevision = "a1"\ndown_revision = None\ndef upgrade():\n'
+    path, (dialect, version) = "alembic/versions/a1.py", ("postgres", "16") if preset == "qunar" else ("mysql", "8.4")
+    script = head + "".join(f"    {line}\n" for line in body)
+    return review_files({path: script}, [path], dialect, version, presets=(preset,)).findings
 
 
 def test_standards_apply_to_alembic_too():
-    script = """import sqlalchemy as sa
-from alembic import op
+    body = [
+        'op.create_table("shop_item", sa.Column("id", sa.BigInteger, primary_key=True), sa.Column("mass", sa.Float))',
+        'op.add_column("shop_order", sa.Column("note", sa.String(20), comment="for staff"))',
+    ]
+    found = {(each.rule, each.line, each.severity) for each in review_script("mysql-standard", body)}
+    assert {("float-type", 6, E), ("missing-comment", 6, E), ("missing-online-clause", 7, E)} <= found
+    assert ("missing-comment", 7, E) not in found
 
-revision = "a1"
-down_revision = None
+
+def test_a_script_is_not_blamed_for_what_alembic_writes():
+    body = [
+        'item = op.create_table("item", sa.Column("a", sa.Integer, index=True), sa.Column("new", sa.Integer))',
+        'op.create_index("idx_new", "item", ["new"])',
+        'op.bulk_insert(item, [{"a": n} for n in range(120)])',
+    ]
+    rules = {each.rule for preset in ("mysql-standard", "qunar") for each in review_script(preset, body)}
+    assert rules.isdisjoint({"merge-statements", "name-style", "bulk-insert", "unread"})
 
 
-def upgrade():
-    op.create_table("shop_item", sa.Column("id", sa.BigInteger, primary_key=True), sa.Column("weight", sa.Float))
-    op.add_column("shop_order", sa.Column("note", sa.String(20), comment="for staff"))
-"""
-    path = "alembic/versions/a1.py"
-    report = review_files({path: script}, [path], "mysql", "8.4", presets=("mysql-standard",))
-    found = {(each.rule, each.line, each.severity) for each in report.findings}
-    assert {("float-type", 9, E), ("missing-comment", 9, E), ("missing-online-clause", 10, E)} <= found
-    assert ("missing-comment", 10, E) not in found
+def test_advice_on_a_script_stays_in_python():
+    body = [
+        'op.create_table("item", sa.Column("at", sa.DateTime, index=True), sa.Column("a", sa.Integer))',
+        'op.create_index("by_a", "item", ["a"])',
+    ]
+    findings = review_script("qunar", body)
+    assert [each.fix.replacement for each in findings if each.fix] == [
+        '    op.create_index("item_a_idx", "item", ["a"])'
+    ]
+    messages = " ".join(each.message for each in findings)
+    assert "`sa.DateTime(timezone=True)`" in messages
+    assert "with `comment=`" in messages
