@@ -12,8 +12,8 @@ from checks.config.sizes import SIZES_FILE, TableSizes
 from checks.config.sizes_file import parse_sizes
 from checks.config.toml_table import TomlTable
 from checks.core.report import Severity
-from checks.core.target import Dialect
-from checks.core.text import code
+from checks.core.target import Dialect, parse_version
+from checks.core.text import code, listing
 from checks.core.tree import Tree, base_name, is_file, join
 from checks.rules.catalog import all_rules, find_rule
 from checks.rules.definition import Rule
@@ -35,6 +35,8 @@ SETTING_KEYS = (
     "table-sizes-max-age-days",
 )
 _SEVERITIES = [severity.value for severity in Severity]
+# Major versions that can only be those of another server.
+_FOREIGN_MAJORS = {Dialect.POSTGRES: range(9), Dialect.MYSQL: range(10, 20), Dialect.MARIADB: range(6, 10)}
 
 
 def parse_config(data: bytes, path: str, tree: Tree, folder: str = "") -> Config:
@@ -82,6 +84,7 @@ class _SettingsReader:
             "sizes_max_age_days": table.count("table-sizes-max-age-days"),
         }
         settings = inherited.on_server(Dialect(dialect) if dialect else None, table.version("server-version"))
+        _check_version(table, settings)
         if fail_on := table.one_of("fail-on", [*_SEVERITIES, "never"]):
             settings = settings._replace(fail_on=None if fail_on == "never" else Severity(fail_on))
         return settings._replace(**{name: value for name, value in given.items() if value is not None})
@@ -104,6 +107,12 @@ class _SettingsReader:
         return parse_sizes(self._tree, path) if path else None
 
 
+def _check_version(table: TomlTable, settings: Settings) -> None:
+    dialect, version = settings.dialect, table.version("server-version")
+    if dialect and version and parse_version(version)[0] in _FOREIGN_MAJORS[dialect]:
+        raise table.error("server-version", f"{code(version)} is not for {dialect.product}. Check `dialect`.")
+
+
 def _presets(table: TomlTable) -> tuple[str, ...] | None:
     names = table.strings("presets")
     for name in names or ():
@@ -122,11 +131,20 @@ def _never_ignore(table: TomlTable) -> frozenset[str] | None:
 def _rules(table: TomlTable, inherited: Settings) -> dict[str, RuleChoice]:
     rules = {name: rule for name in table.values if (rule := find_rule(name))}
     if len(rules) < len(table.values):
+        _explain_stray(table, next(name for name in table.values if name not in rules))
         table.allow_only([rule.name for rule in all_rules()], "rule")
     choices = dict(inherited.rules)
     for name, rule in rules.items():
         choices[name] = choices.get(name, RuleChoice()).updated(_choice(table, rule))
     return choices
+
+
+def _explain_stray(rules: TomlTable, name: str) -> None:
+    """Raises where the nearest name would mislead."""
+    if name in (*SETTING_KEYS, "exclude"):
+        raise rules.error(name, "this is a setting, not a rule. Move it above `[rules]`.")
+    if ours := [code(rule.name) for rule in all_rules() if name in rule.squawk]:
+        raise rules.error(name, f"unknown rule. Squawk's rule of that name is {listing(ours)} here.")
 
 
 def _choice(rules: TomlTable, rule: Rule) -> RuleChoice:
@@ -137,6 +155,8 @@ def _choice(rules: TomlTable, rule: Rule) -> RuleChoice:
         table.allow_only(["severity", *rule.options], "option")
         level = table.one_of("severity", levels)
         options = {name: _option(table, name, rule.options[name]) for name in table.values if name != "severity"}
+    elif not isinstance(rules.values[rule.name], str):
+        raise rules.error(rule.name, f"expected a string: {listing(map(code, levels), 'or')}")
     else:
         level = rules.one_of(rule.name, levels)
     return RuleChoice(level != "off", Severity(level) if level in _SEVERITIES and level else None, options)
