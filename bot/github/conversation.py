@@ -17,10 +17,11 @@ from bot.github.patch import Lines
 from bot.github.placing import Placed
 from bot.github.pulls import Pull
 from bot.markdown.comments import render_fixed, render_review, render_review_with_notes
-from bot.markdown.markers import read_marker
+from bot.markdown.markers import Marker, read_marker
 from checks.core.report import Report
 
 MAX_COMMENTS = 30  # GitHub refuses a review with a few more, as "submitted too quickly"
+MAX_CANDIDATES = 200  # so that a review's marker has room for all that it holds back
 
 _log = structlog.get_logger(__name__)
 
@@ -49,11 +50,7 @@ class Conversation:
                 self._keep(comment, wanted[comment.fingerprint])
             elif tidy:
                 self._retire(comment)
-        # The cap comes before the choice of what is new, or a redelivery would post the next thirty.
-        candidates = [each for each in placed if each.lines][:MAX_COMMENTS]
-        if any(each.note.fingerprint not in said for each in candidates):
-            said.update(self._said_in_reviews())
-        self._new = [each for each in candidates if each.note.fingerprint not in said]
+        self._new, self._held = self._choose([each for each in placed if each.lines][:MAX_CANDIDATES], said)
 
     @property
     def is_up_to_date(self) -> bool:
@@ -65,6 +62,22 @@ class Conversation:
             self._edit(comment_id, body)
         if self._new:
             self._post_review(report)
+
+    def _choose(self, candidates: Sequence[Placed], said: set[str]) -> tuple[list[Placed], list[str]]:
+        """What the next review says, and what it holds back.
+
+        A finding that was held back waits until it is among the gravest, or each push would post the next thirty.
+        """
+        is_all_said = all(each.note.fingerprint in said for each in candidates)
+        markers = [] if is_all_said else list(map(self._marker, self._client.pages(f"{self._pull.path}/reviews")))
+        said = said.union(*(marker.fingerprints for marker in markers))
+        held = {fingerprint for marker in markers for fingerprint in marker.held}
+        due = [
+            each
+            for rank, each in enumerate(candidates)
+            if each.note.fingerprint not in said and (rank < MAX_COMMENTS or each.note.fingerprint not in held)
+        ]
+        return due[:MAX_COMMENTS], [each.note.fingerprint for each in due[MAX_COMMENTS:]]
 
     def _keep(self, comment: _Comment, placed: Placed) -> None:
         if comment.lines:
@@ -85,19 +98,15 @@ class Conversation:
         comments = list(self._client.pages(f"{self._pull.path}/comments"))
         answered = {comment.get("in_reply_to_id") for comment in comments}
         for comment in comments:
-            for fingerprint in self._fingerprints(comment)[:1]:
+            for fingerprint in self._marker(comment).fingerprints[:1]:
                 last = comment.get("line")
                 lines = Lines(comment.get("start_line") or last, last) if last else None
                 yield _Comment(comment["id"], fingerprint, comment["body"], lines, comment["id"] in answered)
 
-    def _said_in_reviews(self) -> Iterator[str]:
-        for review in self._client.pages(f"{self._pull.path}/reviews"):
-            yield from self._fingerprints(review)
-
-    def _fingerprints(self, post: Any) -> Sequence[str]:
+    def _marker(self, post: Any) -> Marker:
         """Anybody can write a marker, so it counts only under our own name."""
-        fingerprints = read_marker(post["body"] or "").fingerprints
-        return fingerprints if fingerprints and (post["user"] or {}).get("login") == self._app.login else ()
+        marker = read_marker(post["body"] or "")
+        return marker if marker != Marker() and (post["user"] or {}).get("login") == self._app.login else Marker()
 
     def _edit(self, comment_id: int, body: str | None) -> None:
         path = f"/repos/{self._pull.repository}/pulls/comments/{comment_id}"
@@ -116,13 +125,15 @@ class Conversation:
         notes = [each.note for each in self._new]
         comments = [_draft(each, each.lines) for each in self._new if each.lines]
         try:
-            self._client.send("POST", path, {**review, "body": render_review(report, head_sha), "comments": comments})
+            body = render_review(report, head_sha, self._held)
+            self._client.send("POST", path, {**review, "body": body, "comments": comments})
         except PermanentError as error:
             if error.status != 422:
                 raise
             # One line that GitHub cannot place sinks them all, and it does not say which.
             _log.warning("inline comments refused", cause=error.cause)
-            self._client.send("POST", path, {**review, "body": render_review_with_notes(report, head_sha, notes)})
+            body = render_review_with_notes(report, head_sha, notes, self._held)
+            self._client.send("POST", path, {**review, "body": body})
         else:
             self.visible.update(note.fingerprint for note in notes)
 

@@ -33,16 +33,24 @@ def render_fixed(body: str, head_sha: str) -> str:
     return f"{marker}\n✅ **Fixed.** No longer reported as of {span(head_sha[:7])}.\n\n> {first_paragraph}"
 
 
-def render_review(report: Report, head_sha: str) -> str:
-    """A review cannot be deleted, so it speaks of its own commit only."""
-    found = f"**migration-review** found {tally(report)} in {span(head_sha[:7])}."
-    return f"{found} The check lists each finding, and what every statement locks."
+def render_review(report: Report, head_sha: str, held: Sequence[str] = ()) -> str:
+    """`held` has the fingerprints of the notes that it has no room for."""
+    text = _opening(report, head_sha, held)
+    return f"{Marker(held=held)}\n{text}" if held else text
 
 
-def render_review_with_notes(report: Report, head_sha: str, notes: Sequence[Note]) -> str:
+def render_review_with_notes(report: Report, head_sha: str, notes: Sequence[Note], held: Sequence[str] = ()) -> str:
     """For when GitHub refuses the inline comments."""
     details = fitted((render_located(note, MAX_BYTES) for note in notes), len(notes), MAX_BYTES)
-    return f"{Marker([note.fingerprint for note in notes])}\n{render_review(report, head_sha)}\n\n{details}"
+    marker = Marker([note.fingerprint for note in notes], held=held)
+    return f"{marker}\n{_opening(report, head_sha, held)}\n\n{details}"
+
+
+def _opening(report: Report, head_sha: str, held: Sequence[str]) -> str:
+    """A review cannot be deleted, so it speaks of its own commit only."""
+    found = f"**migration-review** found {tally(report)} in {span(head_sha[:7])}."
+    limit = " Only the gravest have a comment." * bool(held)
+    return f"{found}{limit} The check lists each finding, and what every statement locks."
 
 
 def _render_note(note: Note, suggestion: Offer | None, max_bytes: float) -> str:

@@ -6,18 +6,21 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_MARKER = re.compile(r"<!-- migration-review( fixed)?((?: [0-9a-f]{16})+) -->")
+_LIST = "((?: [0-9a-f]{16})*)"
+_MARKER = re.compile(f"<!-- migration-review( fixed)?{_LIST}(?: held{_LIST})? -->")
 
 
 class Marker(NamedTuple):
     fingerprints: Sequence[str] = ()
     is_fixed: bool = False
+    held: Sequence[str] = ()  # the findings that a review had no room for
 
     def __str__(self) -> str:
-        return f"<!-- migration-review{' fixed' * self.is_fixed} {' '.join(self.fingerprints)} -->"
+        words = [*["fixed"] * self.is_fixed, *self.fingerprints, *["held"] * bool(self.held), *self.held]
+        return f"<!-- migration-review {' '.join(words)} -->"
 
 
 def read_marker(body: str) -> Marker:
     """Only at the very start: quoted SQL further down can hold anything."""
     match = _MARKER.match(body)
-    return Marker(match[2].split(), bool(match[1])) if match else Marker()
+    return Marker(match[2].split(), bool(match[1]), (match[3] or "").split()) if match else Marker()

@@ -77,7 +77,7 @@ def notes_for(report: Report) -> list[Note]:
 def _grouped(findings: Sequence[Finding]) -> Iterator[Note]:
     groups: dict[object, list[Finding]] = defaultdict(list)
     for index, finding in enumerate(findings):
-        groups[(finding.path, finding.line, finding.subject) if _is_shared(finding) else index].append(finding)
+        groups[_statement_of(finding) if _is_shared(finding) else index].append(finding)
     occurrences: Counter[object] = Counter()
     for group in groups.values():
         first = group[0]
@@ -85,6 +85,11 @@ def _grouped(findings: Sequence[Finding]) -> Iterator[Note]:
         occurrences[identity] += 1
         digest = hashlib.sha256(ascii((identity, occurrences[identity])).encode())
         yield Note(sorted(group, key=_gravity), digest.hexdigest()[:16])
+
+
+def _statement_of(finding: Finding) -> tuple[str, int, str]:
+    """In a script it is the call, which may send several."""
+    return finding.path, finding.line, "" if finding.path.lower().endswith(".py") else finding.subject
 
 
 def _is_shared(finding: Finding) -> bool:

@@ -89,7 +89,8 @@ def _background(report: Report) -> list[_Section]:
 
 def _assumptions(file: FileReport) -> Iterator[str]:
     target = file.target
-    if keys := ["`dialect`"] * target.dialect_assumed + ["`server-version`"] * target.version_assumed:
+    keys = ["`dialect`"] * target.dialect_assumed + ["`server-version`"] * target.version_assumed
+    if keys and file.source:
         yield f"The server is {target}. Set {listing(keys)} in {code(CONFIG_FILE)} to say what it really is."
     yield from file.assumptions
 
@@ -121,6 +122,9 @@ def _accepted_item(finding: Finding, reason: str) -> str:
 
 def _file_rows(file: FileReport) -> Iterator[str]:
     """The first row carries the file's heading, so that the two are kept or dropped together."""
+    if not file.source:  # nothing was judged, so no server was assumed
+        yield f"\n{span(file.path)} · not read"
+        return
     heading = f"\n{span(file.path)} · {prose(str(file.target))} · {prose(file.runner)}"
     if not file.impacts:
         yield f"{heading} · {'locks no table' if file.coverage is Coverage.FULL else 'not fully read'}"

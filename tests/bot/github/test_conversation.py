@@ -106,6 +106,20 @@ def test_thirty_comments_at_most_with_errors_first(bot, github, repository):
     assert writes(github) == []
 
 
+def test_the_cap_is_for_each_review(bot, github, repository):
+    pull = bot.review(repository, {MIGRATION: indexes(range(40))})
+    assert "Only the gravest" in pull.reviews[0]["body"]
+    pull.push({"README.md": "Nothing new to say"})
+    bot.handle()
+    assert writes(github) == []
+    pull.push({MIGRATION: indexes(range(42))})
+    bot.handle()
+    assert [line for _, line in places(pull)] == [*range(1, 31), 41, 42]
+    pull.push({MIGRATION: indexes(range(25, 42))})
+    bot.handle()
+    assert (sorted(line for _, line in places(pull)), len(pull.reviews)) == (list(range(1, 18)), 3)
+
+
 def test_the_same_statement_twice_gets_two_comments(bot, repository):
     statement = "CREATE INDEX ON orders (total);\n"
     pull = bot.review(repository, {MIGRATION: statement * 2})

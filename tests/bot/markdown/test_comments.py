@@ -53,6 +53,12 @@ def test_of_overlapping_fixes_only_the_gravest_is_a_suggestion():
     assert [Page(page).languages for page in pages] == [["suggestion"], ["diff"], ["suggestion"]]
 
 
+def test_convention_findings_on_one_python_call_share_a_comment():
+    for path, count in (("a.py", 1), ("a.sql", 2)):
+        findings = [finding(category=Category.CONVENTION, path=path, subject=subject) for subject in "ab"]
+        assert len(comments(*findings)) == count
+
+
 def test_convention_findings_on_one_statement_share_a_comment():
     fix = Fix(1, 1, "ONE")
     shared, other = comments(
@@ -75,7 +81,7 @@ def test_a_fingerprint_follows_the_statement_and_not_its_line_or_wording():
 def test_a_fixed_comment_keeps_its_fingerprint_and_what_it_said():
     [comment] = comments(finding(fix=Fix(1, 1, "ONE")))
     fixed = render_fixed(comment, "abcdef0123")
-    assert read_marker(fixed) == (read_marker(comment).fingerprints, True)
+    assert read_marker(fixed) == read_marker(comment)._replace(is_fixed=True)
     assert fixed.endswith("as of `abcdef0`.\n\n> ⛔ **Headline.** Detail.")
 
 

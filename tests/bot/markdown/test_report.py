@@ -1,8 +1,11 @@
+import pytest
+
 from bot.markdown.notes import notes_for
 from bot.markdown.report import render_details, render_report, render_summary, render_title
 from checks.core.impact import Blocks, Work
 from checks.core.report import Accepted, Category, Fix, Report, Severity, StatementImpact
 from tests.support.rendering import Page, finding, report_of
+from tests.support.reviewing import review_files
 
 IMPACT = StatementImpact(1, "CREATE INDEX ON orders ((a || b))", "orders", False, "SHARE", Work.SCAN, Blocks.WRITES)
 
@@ -46,6 +49,20 @@ def test_a_summary():
         "",
         "- Headline. **Reason:** It is tiny<br><sub>`a.sql:4` · `some-rule`</sub>",
     ]
+
+
+@pytest.mark.parametrize(
+    ("path", "text"),
+    [
+        ("shop/migrations/0002_auto.py", "from django.db import migrations\n"),
+        ("migrations/sqlite/0001_a.sql", "CREATE TABLE a (id INTEGER PRIMARY KEY AUTOINCREMENT);"),
+    ],
+)
+def test_no_server_is_assumed_for_a_file_that_is_not_reviewed(path, text):
+    summary = render_summary(review_files({path: text}, [path]))
+    assert "so it was not reviewed" in summary
+    assert f"`{path}` · not read" in summary
+    assert "PostgreSQL 14" not in summary
 
 
 def test_titles_without_findings():
