@@ -23,7 +23,6 @@ from checks.sources.targets import ServerSearch
 from checks.sources.unreviewed import other_engine_fault
 
 _SAMPLES_AT_EACH_END = 4
-_SHIPPED_SAMPLES = 24
 _UNLISTED = 1 << 62
 
 
@@ -113,7 +112,7 @@ class SqlFolder:
         if engine and settings.dialect and not runs_on(engine, settings.dialect):
             settings = settings._replace(dialect=None, server_version=None)
         runner = find_runner(evidence, sql or removed, shipped[-_SAMPLES_AT_EACH_END:], settings.runner)
-        search = ServerSearch(evidence, settings, engine, samples, shipped[-_SHIPPED_SAMPLES:])
+        search = ServerSearch(evidence, settings, engine, samples, shipped)
         folder, target = self._folder, search.target()
         if other := search.other_engine():
             faults = [other_engine_fault(path, other) for path in paths if path in judged]

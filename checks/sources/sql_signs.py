@@ -54,20 +54,23 @@ class Signs:
     def __init__(self, texts: Iterable[str]) -> None:
         self._text = " ".join(map(_plain_words, texts))
 
-    def _count(self, signs: str) -> int:
+    def count(self, signs: str) -> int:
         return sum(f" {sign} " in self._text for sign in signs.split("|"))
 
     def votes(self) -> Counter[str]:
         """For each server, how many different signs of it there are."""
         votes = Counter[str]()
         for engines, signs in _SIGNS.items():
-            votes.update(dict.fromkeys(engines, self._count(signs)))
+            votes.update(dict.fromkeys(engines, self.count(signs)))
         votes[MYSQL] += bool(re.search(_MYSQL_SHAPES, self._text))
         return votes
 
-    @property
-    def needs_mariadb(self) -> bool:
-        return bool(self._count(_MARIADB_SIGNS))
+
+def needs_mariadb(sql: str) -> bool:
+    """Cheap enough for a whole history, since few files get past the first search."""
+    if not re.search(_MARIADB_SIGNS.replace("*", r"\*").replace(" ", r"\s*"), sql[:_MOST_CHARACTERS].lower()):
+        return False
+    return bool(Signs([sql]).count(_MARIADB_SIGNS))
 
 
 def _plain_words(sql: str) -> str:

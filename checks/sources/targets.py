@@ -13,7 +13,7 @@ from checks.core.tree import Tree
 from checks.sources.engines import DIALECTS, MARIADB, MYSQL, POSTGRES, SQLITE, engine_named, family, runs_on
 from checks.sources.evidence import Evidence
 from checks.sources.layout import words
-from checks.sources.sql_signs import Signs
+from checks.sources.sql_signs import Signs, needs_mariadb
 
 _DECLARED = r"\b(?:provider|dialect)\"?[ \t]*[=:][ \t]*\"(\w+)\""
 _CONFIGURED = (
@@ -79,7 +79,7 @@ class ServerSearch:
         return self._hint or next(declared, None) or self._elect()
 
     def _elect(self) -> str | None:
-        votes = defaultdict[str, float](float, self._signs(self._samples).votes())
+        votes = defaultdict[str, float](float, Signs(map(self._evidence.text, self._samples)).votes())
         for engine, weight in self._clues():
             votes[family(engine)] += weight
         best = max(votes.values(), default=0)
@@ -120,9 +120,6 @@ class ServerSearch:
         text = re.sub(r"(?m)^[ \t]*(?:#|//).*", "", self._evidence.text(path))
         return [engine for found in re.finditer(pattern, text) if (engine := engine_named(found[found.lastindex or 0]))]
 
-    def _signs(self, paths: Sequence[str]) -> Signs:
-        return Signs(map(self._evidence.text, paths))
-
     def _is_mariadb(self) -> bool:
         settings = self._settings
         if settings.server_version and _version_in(settings.server_version, MYSQL):
@@ -134,7 +131,9 @@ class ServerSearch:
         if (self._folder_engine and self._folder_engine[0] == MARIADB) or MARIADB in self._configured_engines:
             return True
         images = {engine for engine, _ in self._nearest_images([MYSQL, MARIADB])}
-        return images == {MARIADB} or (images != {MYSQL} and self._signs(self._shipped).needs_mariadb)
+        if len(images) == 1:
+            return images == {MARIADB}
+        return any(needs_mariadb(self._evidence.text(path)) for path in reversed(self._shipped))
 
     def _version(self, dialect: Dialect) -> str | None:
         sizes = self._settings.sizes

@@ -129,3 +129,8 @@ def test_sql_for_another_server_is_named_and_not_judged(engine, sql, files, fold
 @pytest.mark.parametrize("column", ["pragma", "dbo", "modify", "charset", "unsigned", "delimiter", "uint64"])
 def test_the_name_of_a_column_does_not_choose_the_server(column):
     assert server(f"CREATE TABLE t (id int, {column} text);") == "postgres? 14?"
+
+
+def test_syntax_of_mariadb_counts_however_long_ago_it_shipped():
+    files = {f"migrations/1_c{number:02}.sql": MYSQL for number in range(99)} | {"migrations/1_c40.sql": MARIADB}
+    assert server(MYSQL, files) == "mariadb 10.6?"
