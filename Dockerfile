@@ -1,4 +1,4 @@
-FROM python:3.11-slim AS build
+FROM python:3.13-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md app.yml ./
 COPY bot bot
@@ -6,7 +6,7 @@ COPY checks checks
 RUN python -m venv --without-pip /opt/migration-review \
  && python -m pip --python /opt/migration-review install --no-cache-dir --constraint constraints.txt .
 
-FROM python:3.11-slim
+FROM python:3.13-slim
 COPY --from=build /opt/migration-review /opt/migration-review
 RUN useradd --uid 10001 --no-create-home --home-dir /data bot && install -d -o bot -g bot -m 700 /data
 USER 10001
