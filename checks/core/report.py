@@ -92,6 +92,7 @@ class FileReport(NamedTuple):
     source: SourceText | None  # None when the file could not be read
     impacts: tuple[StatementImpact, ...] = ()
     assumptions: tuple[str, ...] = ()
+    is_judged: bool = True  # False for a format or server that is not reviewed, where `target` means nothing
 
 
 @dataclass(slots=True)

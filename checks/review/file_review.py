@@ -109,6 +109,7 @@ class FileReview:
                     self._source,
                     tuple(self._impacts),
                     assumptions,
+                    is_judged=self._was_played,
                 )
             )
         seen = set()

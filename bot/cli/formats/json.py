@@ -9,7 +9,7 @@ from checks.core.report import FileReport, Finding, Report
 
 def render(report: Report) -> str:
     document = {
-        "files": [_file(file) for file in report.files],
+        "files": [_file(file) for file in report.files if file.is_judged],
         "findings": [_finding(finding) for finding in report.findings],
         "accepted": [_finding(finding) | {"reason": reason} for finding, reason in report.accepted],
     }

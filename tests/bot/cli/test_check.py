@@ -101,3 +101,10 @@ def test_a_terminal_gets_colour_and_progress(project):
     assert re.search(r"\x1b\[[\d;]*31m(\x1b\[1m)?error\[index-not-concurrent\]", shown)
     assert "Checking" in shown
     assert "1/2" in shown
+
+
+def test_a_migration_in_another_format_is_named_but_not_listed_as_judged(project):
+    project.write({"db/migrate/20260105120000_add_note.rb": "class AddNote < ActiveRecord::Migration[7.1]\nend\n"})
+    result = project.check("db")
+    assert (result.status, result.paths, result.rules) == (0, [], ["not-reviewed"])
+    assert "Assumed" not in project.run("check", "db").out
