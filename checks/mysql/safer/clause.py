@@ -10,6 +10,8 @@ from checks.mysql.ddl.plans import Algorithm, Plan
 from checks.mysql.server import Feature
 from checks.mysql.syntax.nodes import Alter, Clause, Drop, Form
 
+_LINE_WIDTH = 120
+
 
 def clause_for(plan: Plan, separator: str = ", ") -> str:
     if plan.algorithm is Algorithm.INSTANT:
@@ -30,7 +32,9 @@ def best_clause(outcome: Outcome) -> str:
 
 
 def alter_table(alter: Alter, clauses: Sequence[Clause], plan: Plan) -> str:
-    return f"{alter.head} {', '.join([*(clause.sql for clause in clauses), clause_for(plan)])}"
+    parts = [*(clause.sql for clause in clauses), clause_for(plan)]
+    line = f"{alter.head} {', '.join(parts)}"
+    return line if len(line) <= _LINE_WIDTH else f"{alter.head}\n  " + ",\n  ".join(parts)
 
 
 def with_best_clause(outcome: Outcome, sql: str) -> Remedy:

@@ -252,3 +252,10 @@ def test_an_emptied_table_has_no_rows_to_copy_until_it_is_filled(emptying):
 def test_a_table_that_takes_over_a_name_is_in_use():
     swap = "CREATE TABLE next LIKE teams; RENAME TABLE teams TO last, next TO teams;"
     assert "table-copy" in found(f"{swap} ALTER TABLE teams MODIFY id BIGINT;")
+
+
+def test_a_long_part_of_a_split_has_a_clause_to_a_line():
+    columns = [f"ADD {name} int COMMENT '{'x' * 50}'" for name in "ab"]
+    migration = f"ALTER TABLE t {', '.join(columns)}, ADD p int, ADD FOREIGN KEY (p) REFERENCES t (id);"
+    fix = review_sql(migration, "CREATE TABLE t (id int PRIMARY KEY);", "mysql", "8.4").findings[0].fix
+    assert f"ALTER TABLE t\n  {columns[0]},\n  {columns[1]},\n  ADD p int,\n" in fix.replacement
