@@ -3,30 +3,50 @@
 from __future__ import annotations
 
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from bot.cli.atomic import write_all
 from bot.cli.disk import OverlaidTree
 from bot.cli.errors import CommandError
 from bot.cli.scope import Scope
 from checks.core.fixing import apply_fixes, compatible_fixes
-from checks.core.report import Finding, Fix, Report
+from checks.core.report import Category, Finding, Fix, Report, Severity
 from checks.core.text import SourceText, counted
 from checks.review import review_change
 
 MAX_ROUNDS = 100
 
 
+class _Settled(NamedTuple):
+    report: Report
+    originals: dict[str, bytes]
+    fixed: dict[str, bytes]
+
+
 def fix_files(scope: Scope, report: Report) -> Report:
     """Return the report of what is left."""
+    settled = _settle(scope, report, skipped=None)
+    if _rejections(settled.report) - _rejections(report):
+        # A fix for a team standard changes a name or a type, which a later file may count on.
+        settled = _settle(scope, report, skipped=Category.CONVENTION)
+        if broken := _rejections(settled.report) - _rejections(report):
+            raise CommandError(f"the fixes would make {scope.shown(min(broken))} fail, so no file was changed")
+        print("Left out the fixes for team standards, which would make a later statement fail.", file=sys.stderr)
+    _write(scope, settled.originals, settled.fixed)
+    return settled.report
+
+
+def _settle(scope: Scope, report: Report, skipped: Category | None) -> _Settled:
     originals: dict[str, bytes] = {}
     fixed: dict[str, bytes] = {}
     change = scope.change._replace(tree=OverlaidTree(scope.disk, fixed))
     for _ in range(MAX_ROUNDS):
         findings: dict[str, list[Finding]] = defaultdict(list)
         for finding in report.findings:
-            findings[finding.path].append(finding)
+            if finding.category is not skipped:
+                findings[finding.path].append(finding)
         changed = False
         for file in report.files:
             if file.source and (fixes := compatible_fixes(findings[file.path])):
@@ -35,10 +55,15 @@ def fix_files(scope: Scope, report: Report) -> Report:
                 fixed[file.path] = _with_fixes(file.source, fixes, scope.shown(file.path))
                 changed |= fixed[file.path] != before
         if not changed:
-            _write(scope, originals, fixed)
-            return report
+            return _Settled(report, originals, fixed)
         report = review_change(change, scope.config)
     raise CommandError(f"the fixes did not settle in {MAX_ROUNDS} rounds, so no file was changed")
+
+
+def _rejections(report: Report) -> Counter[str]:
+    """How many statements of each file are certain to fail."""
+    failures = (finding for finding in report.findings if finding.category is Category.FAILURE)
+    return Counter(finding.path for finding in failures if finding.severity is Severity.ERROR)
 
 
 def _with_fixes(source: SourceText, fixes: Sequence[Fix], name: str) -> bytes:

@@ -45,7 +45,7 @@ class FileReview:
         with guarded(self._path, lambda error: self._on_crash(error, replay)):
             self._source = migration.source
             migration.play(replay)
-            self._add_all(rules.check_file(self._steps))
+            self._add_all(rules.check_file(self._steps, self._source.text if self._source else ""))
             self._report_unread()
             for rule, problem in self._grader.size_warnings():
                 self._add(rule, problem, (1, 1))

@@ -21,10 +21,10 @@ class RuleSet:
                 for problem in rule.check_step(step, context):
                     yield rule, problem if problem.step else problem._replace(step=step)
 
-    def check_file(self, steps: Sequence[Step]) -> Iterator[tuple[Rule, Problem]]:
+    def check_file(self, steps: Sequence[Step], text: str) -> Iterator[tuple[Rule, Problem]]:
         for rule, context in self._concerning(steps):
             if rule.check_file:
-                for problem in rule.check_file(steps, context):
+                for problem in rule.check_file(steps, Context(context.target, context.schema, context.options, text)):
                     yield rule, problem
 
     def _concerning(self, steps: Sequence[Step]) -> list[tuple[Rule, Context]]:

@@ -47,6 +47,7 @@ class Context(NamedTuple):
     target: Target
     schema: Schema  # as it is after the step, or after the file for a file rule
     options: Options
+    text: str = ""  # for a file rule: the whole file, with its comments and its down part
 
 
 class Rule(NamedTuple):

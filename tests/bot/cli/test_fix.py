@@ -4,9 +4,7 @@ import pytest
 
 NEW = "migrations/0002_index.sql"
 QUIET = {".migration-review.toml": 'rules = { missing-lock-timeout = "off" }'}
-BEFORE = (
-    "{comment}\nCREATE INDEX a_idx ON orders (total);\nCREATE INDEX b_idx ON orders (note); CREATE INDEX c_idx ON orders (id)"
-)
+BEFORE = "{comment}\nCREATE INDEX a_idx ON orders (total);\nCREATE INDEX b_idx ON orders (note); CREATE INDEX c_idx ON orders (id)"
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
@@ -59,3 +57,14 @@ def test_a_failed_write_changes_no_file(project, monkeypatch):
     assert "0003_more.sql: No space left on device" in result.err
     assert {path: (project.root / path).read_text() for path in files} == files
     assert len(list((project.root / "migrations").iterdir())) == 3
+
+
+def test_a_fix_that_would_break_a_later_file_is_left_out(project):
+    files = {
+        NEW: "CREATE INDEX by_total ON orders (total);",
+        "migrations/0003_drop.sql": "DROP INDEX by_total ON orders;",
+    }
+    project.write({**files, ".migration-review.toml": 'dialect = "mysql"\nrules = { index-name = "error" }'})
+    result = project.check("migrations", "--fix")
+    assert "Left out the fixes for team standards" in result.err
+    assert "INDEX by_total ON orders (total) ALGORITHM=INPLACE LOCK=NONE;" in (project.root / NEW).read_text()
