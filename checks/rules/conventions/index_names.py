@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from checks.core.impact import Step
-from checks.core.operations import AddIndex
+from checks.core.operations import AddIndex, CreateTable
 from checks.core.remedy import Edit, Remedy
 from checks.core.target import Dialect
 from checks.core.text import code
@@ -23,6 +23,8 @@ _KINDS = frozenset({"pk", "uk", "uq", "ux", "uniq", "unique", "ix", "idx", "inde
 _SHORT = 30  # the strictest limit that a preset puts on a name
 _LONGEST = 63
 _INDEX_MENTION = re.compile(r"\b(?:index|key|unique|constraint|exists)[\s(`\"]++(?!key\b|index\b)(\w+)")
+_GUARDED = re.compile(r"\b(INDEX|KEY|CONCURRENTLY)\s+IF\b", re.IGNORECASE)
+_HAS_DOWN_FILE = re.compile(r"[./_-]up\.sql$", re.IGNORECASE)
 _PLAIN_CREATION = re.compile(r'CREATE (UNIQUE )?INDEX (CONCURRENTLY )?\S+ ON \S+ \([\w", ]+\)')
 
 
@@ -83,7 +85,7 @@ def _snake_case(name: str) -> str:
 
 
 class _Renamer:
-    """Renaming is mechanical only while nothing else in the file uses either name."""
+    """Renaming is mechanical only while nothing else uses either name, the way back down included."""
 
     def __init__(self, steps: Sequence[Step], context: Context) -> None:
         self._steps, self._context = steps, context
@@ -92,11 +94,15 @@ class _Renamer:
 
     @cached_property
     def _mentions(self) -> Counter[str]:
-        return Counter(word for step in self._steps for word in re.findall(r"\w+", step.statement.sql.lower()))
+        return Counter(re.findall(r"\w+", self._context.text.lower()))
 
     @cached_property
     def _as_index(self) -> Counter[str]:
-        return Counter(word for step in self._steps for word in _INDEX_MENTION.findall(step.statement.sql.lower()))
+        return Counter(_INDEX_MENTION.findall(self._context.text.lower()))
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self._context.text.split("\n")
 
     @cached_property
     def _statements_on(self) -> Counter[tuple[int, int]]:
@@ -108,7 +114,7 @@ class _Renamer:
             return candidates[0], None
         self._given.add((None if self._is_postgres else add.table, name))
         fits = re.fullmatch(r"[a-z][a-z0-9_]*", name) and len(name) <= self._longest(written)
-        if add.name_span and fits and self._is_mentioned_once(add, written) and self._can_edit(step):
+        if add.name_span and fits and self._is_mentioned_once(add, written) and self._can_edit(step, written):
             return name, Remedy(edits=(Edit(*add.name_span, name),))
         return name, None
 
@@ -130,9 +136,16 @@ class _Renamer:
         """MySQL indexes are often named after their column."""
         return (self._as_index if add.table.column(name) else self._mentions)[name.lower()] == 1
 
-    def _can_edit(self, step: Step) -> bool:
-        """With `IF NOT EXISTS` it may be there under the old name. Of Alembic's calls, only a plain `create_index`."""
-        sql = step.statement.sql
-        if is_generated(step):
-            return self._statements_on[step.statement.lines] == 1 and bool(_PLAIN_CREATION.fullmatch(sql))
-        return not step.statement.conditional and not re.search(r"\b(INDEX|KEY|CONCURRENTLY)\s+IF\b", sql, re.I)
+    def _can_edit(self, step: Step, name: str) -> bool:
+        statement = step.statement
+        if statement.conditional or _GUARDED.search(statement.sql):
+            return False  # it may be there already, under the old name
+        if _HAS_DOWN_FILE.search(statement.path) and not operations(step, CreateTable):
+            return False
+        if statement.call is None:
+            return True
+        # A constant or an f-string may name it in `downgrade` too.
+        first, last = statement.lines
+        is_spelled_out = any(name in re.findall(r"\w+", line) for line in self._lines[first - 1 : last])
+        is_plain = self._statements_on[first, last] == 1 and _PLAIN_CREATION.fullmatch(statement.sql)
+        return is_spelled_out and bool(is_plain or not is_generated(step))

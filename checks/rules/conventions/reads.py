@@ -12,11 +12,12 @@ from checks.core.remedy import Edit
 from checks.core.target import Dialect
 from checks.core.text import code
 from checks.rules.conventions.base import ORDERS, convention, named, query_levels
-from checks.rules.conventions.editing import as_written, code_only, edited, listed_columns, name_at
+from checks.rules.conventions.editing import as_written, code_only, edited, is_certain, listed_columns, name_at
 from checks.rules.definition import Context, Example, Problem
 
 _SHOP = f"{ORDERS}\nCREATE TABLE users (id bigint PRIMARY KEY, code varchar(20), rank_no int);"
 _STAR = re.compile(r"(?:\bSELECT|\bDISTINCT|,)\s*+(?P<whole>(?:(?P<alias>\w++)\.)?\*)\s*+(?=,|FROM\b)", re.IGNORECASE)
+_OTHER_STAR = re.compile(r"\bEXISTS\s*+\(\s*+SELECT\s*+(?:\w++\.)?\*", re.IGNORECASE)
 _COUNT = re.compile(r"\bcount\s*+\(\s*+(?P<whole>(?:(?P<alias>\w++)\.)?(?P<column>\w++))\s*+\)", re.IGNORECASE)
 _NO_ALIAS = re.compile(r"\s*+(?!AS\b|(?!FROM\b)\w)", re.IGNORECASE)
 
@@ -53,8 +54,9 @@ def select_star(step: Step, context: Context) -> Iterator[Problem]:
 
 def _spelled_out(step: Step, context: Context, levels: list[Query]) -> Iterator[Edit]:
     """Only for a statement's one `*`, when that stands for one table."""
-    stars = list(_STAR.finditer(code_only(step.statement.sql, context)))
-    if len(stars) == len(levels) == 1:
+    text = code_only(step.statement.sql, context)
+    stars = list(_STAR.finditer(text))
+    if len(stars) == len(levels) == 1 and not _OTHER_STAR.search(text):
         star, sources = stars[0], levels[0].sources
         meant = [each for each in sources if not star["alias"] or each.alias.lower() == name_at(step, star, "alias")]
         if len(meant) == 1 and meant[0].table and (columns := listed_columns(meant[0].table, context)):
@@ -75,15 +77,16 @@ def _spelled_out(step: Step, context: Context, levels: list[Query]) -> Iterator[
 def count_column(step: Step, context: Context) -> Iterator[Problem]:
     levels = query_levels(step, context)
     if counted := [(name, level) for level in levels for name in level.counted_columns]:
-        nullable = [name for name, level in counted if _can_be_null(name, level)]
+        nullable = [name for name, level in counted if _can_be_null(name, level, context)]
         headline = f"Use `count(*)` to count rows, not {named(name for name, _ in counted)}."
         detail = f"Counting {named(nullable)} leaves out NULLs; to do that, say so in the `WHERE`." if nullable else ""
         yield Problem(headline, detail, None if nullable else edited(step, _counting_rows(step, context, counted)))
 
 
-def _can_be_null(name: str, level: Query) -> bool:
+def _can_be_null(name: str, level: Query, context: Context) -> bool:
     """A join may be an outer one, which makes NULLs of its own."""
-    column = ColumnUse(name, level.sources[0]).column if len(level.sources) == 1 else None
+    table = level.sources[0].table if len(level.sources) == 1 else None
+    column = table.column(name) if table and is_certain(table, context) else None
     return column is None or column.nullable
 
 

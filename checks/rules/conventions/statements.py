@@ -8,7 +8,18 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from checks.core.impact import Step
-from checks.core.operations import AddColumn, AddConstraint, DropConstraint, RunQuery, TableOperation, Truncate, Verb
+from checks.core.operations import (
+    AddColumn,
+    AddConstraint,
+    AlterColumn,
+    DropColumn,
+    DropConstraint,
+    RenameColumn,
+    RunQuery,
+    TableOperation,
+    Truncate,
+    Verb,
+)
 from checks.core.target import MYSQL_FAMILY, POSTGRES_ONLY
 from checks.core.text import code
 from checks.rules.conventions.base import ORDERS, convention, named
@@ -57,8 +68,8 @@ def merge_statements(steps: Sequence[Step], context: Context) -> Iterator[Proble
             earlier_kind, earlier = previous.get(table, ("", step))
             if kind and kind == earlier_kind and (table, kind) not in reported and _can_merge(earlier, step, table):
                 reported.add((table, kind))
-                verb, line = code(kind.split()[0]), earlier.statement.lines[0]
-                yield Problem(f"Merge this {verb} on {code(table.label)} with the one on line {line}.", step=step)
+                verb = code(kind.split()[0])
+                yield Problem(f"Merge this {verb} on {code(table.label)} with the one before it.", step=step)
             previous[table] = kind, step
 
 
@@ -80,9 +91,17 @@ def _can_merge(earlier: Step, step: Step, table: Table) -> bool:
         return False  # one call, or one turn of a loop after another
     if table.is_new and is_generated(step):
         return False
-    # The server refuses to drop a foreign key and add it again in one statement.
+    # One statement cannot change a column twice, nor drop a foreign key and add it again.
     dropped = {drop.name.lower() for drop in operations(earlier, DropConstraint)}
-    return all(add.constraint.name.lower() not in dropped for add in operations(step, AddConstraint))
+    added = {add.constraint.name.lower() for add in operations(step, AddConstraint)}
+    return dropped.isdisjoint(added) and _changed_columns(earlier).isdisjoint(_changed_columns(step))
+
+
+def _changed_columns(step: Step) -> set[str]:
+    names = [each.column.name for each in step.operations if isinstance(each, AddColumn | AlterColumn)]
+    names += [each.name for each in step.operations if isinstance(each, DropColumn | RenameColumn)]
+    names += [each.old_name for each in operations(step, RenameColumn)]
+    return set(map(str.lower, names))
 
 
 @convention(

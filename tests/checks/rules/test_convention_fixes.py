@@ -7,7 +7,7 @@ import pytest
 
 from checks.core.fixing import apply_fixes, compatible_fixes
 from checks.core.report import Category
-from tests.support.reviewing import review_configured
+from tests.support.reviewing import review_configured, review_files
 
 HISTORY = """
 CREATE TABLE shop_user (id bigint PRIMARY KEY, code varchar(20), rank_no int);
@@ -59,6 +59,11 @@ UNFIXED = [
     ("qunar", "count-column", "SELECT count(c.id) FROM shop_user u LEFT JOIN shop_copy c USING (id)"),
     ("qunar", "select-star", "SELECT * FROM shop_user JOIN shop_copy USING (id)"),
     ("qunar", "select-star", "SELECT * FROM unseen"),
+    ("qunar", "select-star", "SELECT DISTINCT ON (id) * FROM shop_user WHERE EXISTS (SELECT * FROM shop_stock)"),
+    *(
+        (preset, "select-star", "ALTER TABEL shop_user ADD a int; SELECT * FROM shop_user")
+        for preset in ("qunar", "alibaba")
+    ),
     ("qunar", "update-of-unchanged-rows", "UPDATE shop_user SET code = 5"),
     ("qunar", "update-of-unchanged-rows", "UPDATE shop_user SET rank_no = 5 WHERE id = 1 RETURNING id"),
     ("qunar", "index-name", "CREATE INDEX CONCURRENTLY IF NOT EXISTS i ON shop_user (code)"),
@@ -113,6 +118,32 @@ def test_the_mechanical_fixes_of_one_statement_are_one_fix():
 @pytest.mark.parametrize(("preset", "rule", "migration"), UNFIXED)
 def test_no_fix_where_it_could_fail_or_change_the_result(preset, rule, migration):
     assert [each.fix for each in findings_of(preset, migration) if each.rule == rule] == [None]
+
+
+SCRIPT = """from alembic import op
+revision = "a"
+down_revision = None
+{}
+def upgrade():
+    {}
+def downgrade():
+    {}
+"""
+INDEXED = "CREATE TABLE item (a int);\nCREATE INDEX by_a ON item (a);\n"
+
+
+@pytest.mark.parametrize(
+    ("path", "text"),
+    [
+        ("migrations/001_a.sql", f"-- +goose Up\n{INDEXED}-- +goose Down\nDROP INDEX by_a;\n"),
+        ("migrations/001_a.up.sql", INDEXED),
+        ("alembic/versions/a.py", SCRIPT.format("", 'op.create_index("by_a", "t", ["a"])', 'op.drop_index("by_a")')),
+        ("alembic/versions/a.py", SCRIPT.format('N = "by_a"', 'op.create_index(N, "t", ["a"])', "op.drop_index(N)")),
+    ],
+)
+def test_an_index_that_the_way_down_may_drop_keeps_its_name(path, text):
+    findings = review_files({path: text}, [path], "postgres", "16", presets=("qunar",)).findings
+    assert [each.fix for each in findings if each.rule == "index-name"] == [None]
 
 
 def test_postgres_runs_each_fix(postgres):

@@ -297,6 +297,7 @@ def test_a_preset_leaves_the_other_engine_alone():
             + "ALTER TABLE shop_item DROP FOREIGN KEY fk;"
             "ALTER TABLE shop_item ADD CONSTRAINT fk FOREIGN KEY (a) REFERENCES shop_order (id)",
         ),
+        ("mysql-standard", "merge-statements", f"{ADD.format('a')}; ALTER TABLE shop_order MODIFY a int DEFAULT 1"),
         ("qunar", "money-type", table("amount int")),
         ("qunar", "name-style", table('"between" int')),
         ("qunar", "unique-constraint", table("position int UNIQUE DEFERRABLE")),
