@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from difflib import unified_diff
 from itertools import islice
+from textwrap import indent
 
 from bot.markdown.escaping import fenced, fitted, prose, span
 from bot.markdown.markers import Marker, read_marker
@@ -30,7 +31,7 @@ def render_fixed(body: str, head_sha: str) -> str:
     """An earlier comment of ours, reduced to its first paragraph."""
     first_paragraph = body.replace("\r\n", "\n").partition("\n")[2].partition("\n\n")[0]
     marker = read_marker(body)._replace(is_fixed=True)
-    return f"{marker}\n✅ **Fixed.** No longer reported as of {span(head_sha[:7])}.\n\n> {first_paragraph}"
+    return f"{marker}\n✅ **Fixed.** No longer reported as of {span(head_sha[:7])}.\n\n{indent(first_paragraph, '> ')}"
 
 
 def render_review(report: Report, head_sha: str, held: Sequence[str] = ()) -> str:
@@ -54,17 +55,25 @@ def _opening(report: Report, head_sha: str, held: Sequence[str]) -> str:
 
 
 def _render_note(note: Note, suggestion: Offer | None, max_bytes: float) -> str:
-    parts = list(_parts(note, suggestion))
+    parts = [_statement(note.findings, max_bytes / 2), *_advice(note, suggestion)]
     return f"{fitted(parts, len(parts), max_bytes)}\n\n{_footer(note.findings)}"
 
 
-def _parts(note: Note, suggestion: Offer | None) -> Iterator[str]:
-    plans: set[str] = set()
-    for finding in note.findings:
-        yield f"{SIGNS[finding.severity]} **{prose(finding.headline)}** {prose(finding.detail)}".rstrip()
-        if finding.plan and finding.plan not in plans:
-            plans.add(finding.plan)
-            yield fenced(finding.plan.rstrip("\n"), finding.plan_language)
+def _statement(findings: Sequence[Finding], max_bytes: float) -> str:
+    """One paragraph: a finding, or a list of those that share the note."""
+    first = findings[0]
+    if len(findings) == 1:
+        return f"{SIGNS[first.severity]} **{prose(first.headline)}** {prose(first.detail)}".rstrip()
+    items = (f"- {SIGNS[each.severity]} {prose(each.message)} <sub>{span(each.rule)}</sub>" for each in findings)
+    listed = fitted(items, len(findings), max_bytes, separator="\n")
+    return f"**This departs from the team's standard in {len(findings):,} ways.**\n{listed}"
+
+
+def _advice(note: Note, suggestion: Offer | None) -> Iterator[str]:
+    plans = {each.plan: each.plan_language for each in note.findings if each.plan}
+    yield from (fenced(plan.rstrip("\n"), language) for plan, language in plans.items())
+    if note.offers and not all(each.fix for each in note.findings):
+        yield "This fixes what is mechanical. The rest needs your choice."
     for offer in note.offers:
         if offer is suggestion:
             yield fenced(offer.fix.replacement, "suggestion")
@@ -84,8 +93,7 @@ def _diff(offer: Offer) -> str:
 
 
 def _footer(findings: Sequence[Finding]) -> str:
-    rules = ", ".join(dict.fromkeys(span(finding.rule) for finding in findings))
-    footer = f"{findings[0].severity.capitalize()} · {rules}"
+    footer = findings[0].severity.capitalize() + f" · {span(findings[0].rule)}" * (len(findings) == 1)
     if names := ", ".join(dict.fromkeys(finding.rule for finding in findings if finding.can_be_ignored)):
         mark = "#" if findings[0].path.lower().endswith(".py") else "--"
         footer += f" · To accept it, add this line: {span(f'{mark} migration-review: ignore {names} -- reason', 1000)}"

@@ -90,7 +90,7 @@ def _background(report: Report) -> list[_Section]:
 def _assumptions(file: FileReport) -> Iterator[str]:
     target = file.target
     keys = ["`dialect`"] * target.dialect_assumed + ["`server-version`"] * target.version_assumed
-    if keys and file.source:
+    if keys and file.is_judged:
         yield f"The server is {target}. Set {listing(keys)} in {code(CONFIG_FILE)} to say what it really is."
     yield from file.assumptions
 
@@ -112,18 +112,18 @@ def _finding_item(finding: Finding) -> str:
     """What was not read is of no use without its cause."""
     text = finding.message if finding.category is Category.UNREAD else finding.headline
     return (
-        f"- {SIGNS[finding.severity]} {prose(text)}<br><sub>{finding.severity.capitalize()} · {_place(finding)}</sub>"
+        f"- {SIGNS[finding.severity]} {prose(text)}<br><sup>{finding.severity.capitalize()} · {_place(finding)}</sup>"
     )
 
 
 def _accepted_item(finding: Finding, reason: str) -> str:
-    return f"- {prose(finding.headline)} **Reason:** {prose(reason)}<br><sub>{_place(finding)}</sub>"
+    return f"- {prose(finding.headline)} **Reason:** {prose(reason)}<br><sup>{_place(finding)}</sup>"
 
 
 def _file_rows(file: FileReport) -> Iterator[str]:
     """The first row carries the file's heading, so that the two are kept or dropped together."""
-    if not file.source:  # nothing was judged, so no server was assumed
-        yield f"\n{span(file.path)} · not read"
+    if not file.is_judged:
+        yield f"\n{span(file.path)} · not reviewed"
         return
     heading = f"\n{span(file.path)} · {prose(str(file.target))} · {prose(file.runner)}"
     if not file.impacts:

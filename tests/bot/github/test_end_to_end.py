@@ -76,3 +76,16 @@ def test_an_invalid_config_fails_until_a_pull_request_repairs_it(project):
     project.commit({CONFIG: SETTINGS})
     project.rerun(pull.head_sha)
     assert verdict(project, 3) == "success"
+
+
+def test_the_summary_assumes_a_server_only_for_what_was_judged(project):
+    project.commit({CONFIG: None})
+    django = "shop/migrations/0002_auto.py"
+    pull = project.open_pull({django: "from django.db import migrations\n"})
+    assert verdict(project, 1) == "success"
+    assert f"`{django}` · not reviewed" in summary(pull)
+    assert "PostgreSQL 14" not in summary(pull)
+    pull.push({MIGRATION: SAFE})
+    assert verdict(project, 2) == "success"
+    assert "The server is PostgreSQL 14." in summary(pull)
+    assert "| `orders` | SHARE UPDATE EXCLUSIVE | index build | nothing |" in summary(pull)

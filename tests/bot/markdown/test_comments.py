@@ -66,7 +66,9 @@ def test_convention_findings_on_one_statement_share_a_comment():
         finding("b", Severity.WARNING, Category.CONVENTION, fix=fix),
         finding("a", Severity.NOTICE, Category.CONVENTION, line=2),
     )
-    assert (Page(shared).languages, Page(shared).tags.count("strong")) == (["suggestion"], 2)
+    assert (Page(shared).languages, Page(shared).tags.count("li")) == (["suggestion"], 2)
+    assert "- ⚠️ Headline. Detail. <sub>`b`</sub>" in shared
+    assert Page(render_fixed(shared, "abcdef0123")).tags.count("blockquote") == 1
     assert "ignore b, a -- reason" in shared
     assert "covers this too" not in shared
     assert "ignore a -- reason" in other

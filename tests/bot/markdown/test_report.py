@@ -25,11 +25,11 @@ def test_a_summary():
         "",
         "### Findings",
         "",
-        "- ⛔ Headline.<br><sub>Error · `a.sql:1` · `some-rule`</sub>",
+        "- ⛔ Headline.<br><sup>Error · `a.sql:1` · `some-rule`</sup>",
         "",
         "### Not read, and so not known to be safe",
         "",
-        "- ⚠️ Headline. Detail.<br><sub>Warning · `a.sql:2` · `unread`</sub>",
+        "- ⚠️ Headline. Detail.<br><sup>Warning · `a.sql:2` · `unread`</sup>",
         "",
         "### Statements",
         "",
@@ -47,7 +47,7 @@ def test_a_summary():
         "",
         "### Accepted",
         "",
-        "- Headline. **Reason:** It is tiny<br><sub>`a.sql:4` · `some-rule`</sub>",
+        "- Headline. **Reason:** It is tiny<br><sup>`a.sql:4` · `some-rule`</sup>",
     ]
 
 
@@ -61,7 +61,7 @@ def test_a_summary():
 def test_no_server_is_assumed_for_a_file_that_is_not_reviewed(path, text):
     summary = render_summary(review_files({path: text}, [path]))
     assert "so it was not reviewed" in summary
-    assert f"`{path}` · not read" in summary
+    assert f"`{path}` · not reviewed" in summary
     assert "PostgreSQL 14" not in summary
 
 
