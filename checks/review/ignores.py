@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from checks.core.report import Coverage
@@ -31,7 +31,7 @@ Complaint = tuple[Rule, Problem, int]
 
 class _Ignore(NamedTuple):
     line: int
-    code_line: int  # the line of code that it is on, or the next one
+    code: range  # the line of code that it is on, or the next one; in Python, with the block under it
     names: list[str]
     reason: str
 
@@ -39,8 +39,8 @@ class _Ignore(NamedTuple):
         step = found.problem.step
         if step is None and found.rule.name != "unread":
             return True  # a finding about the file as a whole
-        outer_line = step.statement.outermost.lines[0] if step else None
-        return found.line <= self.code_line <= found.end_line or self.code_line == outer_line
+        outer_line = step.statement.outermost.lines[0] if step else found.line
+        return found.line <= self.code.start <= found.end_line or outer_line in self.code
 
 
 def apply_ignores(
@@ -51,23 +51,37 @@ def apply_ignores(
     if not _ANY_MARK.search(text):
         return []
     comments = list(migration.comments(replay))
-    code_lines = _code_lines(text.split("\n"), comments)
+    lines = text.split("\n")
+    code_lines = _code_lines(lines, comments)
+
+    def parse(comment: Comment, directive: str) -> _Ignore:
+        first = code_lines[comment.line]
+        last = _end_of_block(lines, first, code_lines) if migration.path.lower().endswith(".py") else first
+        names, *reason = _REASON_MARK.split(directive, maxsplit=1)
+        return _Ignore(comment.line, range(first, last + 1), names.replace(",", " ").split(), fold("".join(reason)))
+
     complaints: list[Complaint] = []
     for comment in comments:
         body = comment.text.strip(" \t\n*-#")
         ours = _OURS.search(body)
         if ours and (ours.start() == 0 or ours[1].lower().startswith("ignore")):
-            ignore = _parse(comment.line, code_lines[comment.line], ours[1])
-            complaints += _apply_ours(ignore, problems, grader, coverage)
+            complaints += _apply_ours(parse(comment, ours[1]), problems, grader, coverage)
         elif squawk := _SQUAWK.match(body):
-            ignore = _parse(comment.line, code_lines[comment.line], squawk[2])
-            _apply_squawk(ignore, problems, grader, whole_file=bool(squawk[1]))
+            _apply_squawk(parse(comment, squawk[2]), problems, grader, whole_file=bool(squawk[1]))
     return complaints
 
 
-def _parse(line: int, code_line: int, text: str) -> _Ignore:
-    names, *reason = _REASON_MARK.split(text, maxsplit=1)
-    return _Ignore(line, code_line, names.replace(",", " ").split(), fold("".join(reason)))
+def _end_of_block(lines: Sequence[str], first: int, code_lines: Mapping[int, int]) -> int:
+    def depth(number: int) -> int:
+        return len(lines[number - 1]) - len(lines[number - 1].lstrip())
+
+    last = first
+    while (following := code_lines.get(last + 1, len(lines) + 1)) <= len(lines):
+        # The bracket that closes a long header stands as far left as the header does.
+        if depth(following) <= depth(first) and not lines[following - 1].lstrip().startswith((")", "]")):
+            break
+        last = following
+    return last
 
 
 def _code_lines(lines: Sequence[str], comments: Sequence[Comment]) -> dict[int, int]:

@@ -90,3 +90,23 @@ def test_in_python():
     report = review_files({"alembic/versions/a.py": script}, ["alembic/versions/a.py"], "postgres")
     assert "drop-column" not in rule_names(report)
     assert [each.finding.line for each in report.accepted] == [7]
+
+
+def test_in_python_it_covers_the_block_under_it_and_no_more():
+    script = f"""from alembic import op
+revision = "a"
+down_revision = None
+
+def upgrade():
+    # {IGNORE}
+    with op.batch_alter_table(
+        "orders"
+    ) as batch:
+        batch.drop_column("a")
+
+        batch.drop_column("b")
+    op.drop_column("orders", "c")
+"""
+    report = review_files({"alembic/versions/a.py": script}, ["alembic/versions/a.py"], "postgres")
+    assert [each.finding.line for each in report.accepted] == [10, 12]
+    assert [each.line for each in report.findings if each.rule == "drop-column"] == [13]
