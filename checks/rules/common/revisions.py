@@ -1,9 +1,15 @@
-"""Faults in Alembic's revision graph. The Alembic source reports them."""
+"""Faults that only Alembic revisions can have. The Alembic source reports those of the graph."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from checks.core.impact import Rejection, Step
+from checks.core.operations import Operation
 from checks.core.report import Category, Severity
-from checks.rules.definition import Example, Rule
+from checks.core.target import Dialect
+from checks.rules.definition import Context, Example, Problem, Rule, statement_rule
 
 
 def _script(name: str, revision: str, parent: str | None) -> dict[str, str]:
@@ -50,3 +56,65 @@ REVISION_CYCLE = Rule(
     why="There is no order to run the revisions in, so Alembic stops before the first.",
     example=Example(history=_HISTORY, bad=_script("c3_tags", "c3", "c3"), good=_GOOD),
 )
+
+
+@dataclass(frozen=True, slots=True)
+class RefusedCall(Operation):
+    """Alembic or SQLAlchemy raises an error in place of sending SQL."""
+
+    headline: str
+    advice: str
+
+
+def _upgrade(name: str, revision: str, parent: str | None, *lines: str) -> dict[str, str]:
+    imports = "import os\n\nimport sqlalchemy as sa\nfrom alembic import op\n\n"
+    ((path, text),) = _script(name, revision, parent).items()
+    return {path: imports + text.replace("pass", "\n    ".join(lines))}
+
+
+_ORDERS = _upgrade("a1_orders", "a1", None, 'op.create_table("orders", sa.Column("note", sa.Text))')
+
+
+def _change(*lines: str) -> dict[str, str]:
+    return _upgrade("b2_notes", "b2", "a1", *lines)
+
+
+@statement_rule(
+    "call-refused",
+    category=Category.FAILURE,
+    severity=Severity.ERROR,
+    summary="Alembic raises an error at this call instead of sending it.",
+    why="The deploy would stop here. Autogenerate writes some such calls, like `drop_constraint(None, ...)`, and "
+    "others work on one server but not on another.",
+    example=Example(
+        history=_ORDERS,
+        bad=_change("""op.execute("INSERT INTO orders VALUES ('see :above')")"""),
+        good=_change(r"""op.execute(r"INSERT INTO orders VALUES ('see \:above')")"""),
+    ),
+    on=(RefusedCall,),
+)
+def call_refused(step: Step, context: Context) -> Iterator[Problem]:
+    return (Problem(each.headline, each.advice) for each in step.operations if isinstance(each, RefusedCall))
+
+
+_IF_WANTED = 'if os.environ.get("WITH_STATE"):'
+
+
+@statement_rule(
+    "conditional-call-rejected",
+    category=Category.FAILURE,
+    severity=Severity.WARNING,
+    summary="A call that may not run fails if it does.",
+    why="It is under a condition that only the deploy can decide, or in a `try`. A test for what is already there "
+    "does not help when the trouble is the rows in the table, the open transaction or the `ALGORITHM` clause.",
+    example=Example(
+        history=_ORDERS,
+        bad=_change(_IF_WANTED, '    op.add_column("orders", sa.Column("state", sa.Text, nullable=False))'),
+        good=_change(_IF_WANTED, '    op.add_column("orders", sa.Column("state", sa.Text))'),
+        dialect=Dialect.POSTGRES,
+    ),
+)
+def conditional_call_rejected(step: Step, context: Context) -> Iterator[Problem]:
+    failure, statement = step.failure, step.statement
+    if failure and failure.kind is not Rejection.OTHER and statement.conditional and statement.call:
+        yield Problem(f"{context.target} rejects this statement if it runs.", failure.reason, failure.remedy)

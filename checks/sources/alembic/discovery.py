@@ -14,6 +14,7 @@ from checks.sources.alembic.environment import Environment
 from checks.sources.alembic.graph import RevisionGraph
 from checks.sources.alembic.layout import Layout, Layouts, configuration_files, holds
 from checks.sources.alembic.migration import AlembicMigration, Project
+from checks.sources.alembic.parsing import PythonFile
 from checks.sources.alembic.script import Script, load_script
 from checks.sources.baseline import baseline_migrations
 from checks.sources.history_faults import edit_faults
@@ -22,15 +23,23 @@ from checks.sources.targets import find_target
 
 RUNNER = "alembic"
 _FOLDER_WORDS = ("version", "revision", "migrat", "alembic")
+_FOLDER_NAMES = frozenset({"db", "database", "schema", "ddl", "changes", "changesets", "patches", "upgrades"})
 _CLEAR_MAJORITY = 4
-_GENERATED_NAME = r"\d|[0-9a-f]{12}[_.]"
+_REVISION_NAMES = (
+    r"^(?:[mrv]|rev|revision|step)?[-_]?\d",
+    r"(?:^|[-_.])(?=[a-z]*\d[a-z]*\d|[a-f]{0,11}\d|[a-f]{12})[0-9a-z]{12}[-_.]",  # an id, generated or made to look so
+    r"20\d\d[-_]?[01]\d[-_]?[0-3]\d",
+    r"^(?:migrat|(?:add|alter|backfill|create|drop|remove|rename)_.*_(?:table|column|index|constraint)s?\.)",
+)
 
 
 def could_be_script(path: str) -> bool:
     """By the path alone. A folder of any other name counts once the config or `alembic.ini` names it."""
-    folder = parent(path).lower()
+    folder, name = parent(path).lower(), base_name(path).lower()
     return _is_module(path) and (
-        any(word in folder for word in _FOLDER_WORDS) or bool(re.match(_GENERATED_NAME, base_name(path)))
+        any(word in folder for word in _FOLDER_WORDS)
+        or not _FOLDER_NAMES.isdisjoint(folder.split("/")[-2:])
+        or any(re.search(shape, name) for shape in _REVISION_NAMES)
     )
 
 
@@ -123,7 +132,12 @@ class _Finder:
         judged = [script for script in scripts if script.path in self._changed]
         settings = self._config.for_path((judged or removed)[0].path)
         environment = Environment(change.tree, layout)
-        shown = layout.engine or environment.engine() or _dialect_of_scripts(scripts)
+        shown = (
+            layout.engine
+            or environment.engine()
+            or _dialect_of([script.file for script in scripts])
+            or _dialect_of([environment.file])
+        )
         target = find_target(change.tree, folder, settings, hint=shown if isinstance(shown, Dialect) else None)
         if layout.engine and not isinstance(layout.engine, Dialect):
             problem = Problem(
@@ -164,9 +178,9 @@ def _separate_graphs(layout: Layout, scripts: Sequence[Script]) -> Sequence[str 
     return [None] if is_joined else sorted({script.path[: script.path.index("/", start)] for script in scripts})
 
 
-def _dialect_of_scripts(scripts: Sequence[Script]) -> Dialect | None:
+def _dialect_of(files: Sequence[PythonFile]) -> Dialect | None:
     """Autogenerate writes the types and options of the server that it ran against. Scripts for both show nothing."""
-    texts = [script.file.source.text for script in scripts if script.file.source]
+    texts = [file.source.text for file in files if file.source]
     postgres, mysql = (
         sum(any(sign in text for sign in (f"dialects import {name}", f"dialects.{name}", option)) for text in texts)
         for name, option in (("postgresql", "postgresql_"), ("mysql", "mysql_engine"))

@@ -9,8 +9,10 @@ from typing import NamedTuple
 from checks.core.decoding import read_text
 from checks.core.text import SourceText
 from checks.core.tree import Tree, UnreadableFileError
+from checks.sources.alembic.memo import Memo
 
 MAX_SOURCE_CHARACTERS = 2_000_000  # a syntax tree takes some hundred times the memory of its text
+_BODIES: Memo[list[ast.stmt]] = Memo(capacity=3_000_000)  # by their text, and counted in its characters
 
 
 class PythonFile(NamedTuple):
@@ -29,10 +31,17 @@ def parse_file(tree: Tree, path: str) -> PythonFile:
     if len(source.text) > MAX_SOURCE_CHARACTERS:
         return PythonFile(path, source, [], f"it is over the limit of {MAX_SOURCE_CHARACTERS:,} characters of Python")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return PythonFile(path, source, ast.parse(source.text).body)
+        return PythonFile(path, source, _body_of(source.text))
     except SyntaxError as error:
         line = min(max(error.lineno or 1, 1), source.text.count("\n") + 1)
         return PythonFile(path, source, [], f"Python cannot parse it: {error.msg}", line)
     except (RecursionError, MemoryError, ValueError):
         return PythonFile(path, source, [], "it is nested too deeply for Python's parser")
+
+
+def _body_of(text: str) -> list[ast.stmt]:
+    if (body := _BODIES.get(text)) is None:
+        with warnings.catch_warnings(action="ignore"):
+            body = ast.parse(text).body
+        _BODIES.keep(text, body, len(text))
+    return body

@@ -13,9 +13,10 @@ from checks.sources.alembic.environment import Environment
 from checks.sources.alembic.library.allowed import UntranslatableError, is_too_wide
 from checks.sources.alembic.library.builder import Builder
 from checks.sources.alembic.library.database import Database
+from checks.sources.alembic.library.origins import Origin
 from checks.sources.alembic.library.packages import LIBRARIES
 from checks.sources.alembic.library.resolving import Resolver
-from checks.sources.alembic.library.session import Origin, Session
+from checks.sources.alembic.library.session import Session
 from checks.sources.alembic.library.tables import MetaData
 from checks.sources.alembic.library.translator import OperationCall
 from checks.sources.alembic.library.world import AlembicWorld

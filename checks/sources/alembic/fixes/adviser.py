@@ -6,7 +6,7 @@ import ast
 import tokenize
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import chain, groupby
+from itertools import groupby
 from typing import NamedTuple
 
 from checks.core.remedy import Isolation, Remedy, SaferStep, Technique
@@ -15,12 +15,13 @@ from checks.core.statement import Statement
 from checks.sources.alembic.fixes import idioms
 from checks.sources.alembic.fixes.places import Place, Places
 from checks.sources.alembic.fixes.style import Style, comment_lines, indented, margin, shift, tokens
-from checks.sources.alembic.library.session import Origin
+from checks.sources.alembic.library.origins import Origin
 from checks.sources.alembic.library.translator import OperationCall
 from checks.sources.alembic.parsing import PythonFile
 from checks.sources.migration import Advice, Request
 
 Remedies = Mapping[Statement, Remedy]
+_Tried = tuple[idioms.Candidate, list[str]]  # with the SQL that it sends, made comparable
 _IMPORT = "from alembic import op"
 
 
@@ -38,6 +39,10 @@ def _origin_of(statement: Statement) -> Origin:
 
 def _comparable(sql: str) -> str:
     return "".join(sql.split()).casefold()
+
+
+def _sending(tried: Iterable[_Tried], wanted: list[str]) -> list[_Tried]:
+    return [(candidate, sql) for candidate, sql in tried if sql == wanted[: len(sql)]]
 
 
 class Adviser:
@@ -124,18 +129,22 @@ class Adviser:
 
     def _pieces(self, origin: Origin, steps: Sequence[SaferStep], *, is_authors: bool) -> list[_Piece]:
         """Each step by the author's own call where that can send it, else by a new call, else by `op.execute`."""
-        own: list[tuple[idioms.Candidate, list[str]]] = []
+        own: list[_Tried] = []
         default = None
         if is_authors and origin.operation and isinstance(origin.site, ast.Call):
-            own = self._tried(idioms.amendments(self._style, origin.site, origin.operation))
+            wanted_sql = "\n".join(step.sql for step in steps if idioms.could_be_generated(step.sql))
+            unchanged, *amended = idioms.amendments(self._style, origin.site, origin.operation, wanted_sql)
+            own = [(unchanged, [_comparable(each.sql) for each in origin.statements])]
+            own += self._tried(amended) if wanted_sql else ()
             default = idioms.server_default_of(self._style, origin.site, origin.operation)
         pieces, position = [], 0
         while position < len(steps):
             step = steps[position]
             alike = next(groupby(steps[position:], lambda each: each.isolation is Isolation.ANY))[1]
             wanted = [_comparable(each.sql) for each in alike]
-            new = idioms.new_calls(self._style, self._op, step.sql, default) if origin.operation else ()
-            matching = [(each, sql) for each, sql in chain(own, self._tried(new)) if sql == wanted[: len(sql)]]
+            matching = _sending(own, wanted)
+            if origin.operation and not matching:
+                matching = _sending(self._tried(idioms.new_calls(self._style, self._op, step.sql, default)), wanted)
             candidate, sql = max(matching, key=lambda match: len(match[1]), default=(None, [step.sql]))
             code = candidate.write() if candidate else self._style.execute(self._op, step.sql)
             comments = [line for each in steps[position : position + len(sql)] for line in comment_lines(each.comment)]
@@ -144,7 +153,7 @@ class Adviser:
             position += len(sql)
         return pieces
 
-    def _tried(self, candidates: Iterable[idioms.Candidate]) -> list[tuple[idioms.Candidate, list[str]]]:
+    def _tried(self, candidates: Iterable[idioms.Candidate]) -> list[_Tried]:
         return [(each, list(map(_comparable, sql))) for each in candidates if (sql := self._sql_of(each.call))]
 
     def _block(self, pieces: Sequence[_Piece], batch_header: str | None) -> str:

@@ -22,6 +22,12 @@ _AMENDMENTS: dict[str, Keywords] = {
     "create_check_constraint": {"postgresql_not_valid": True},
     "alter_column": {"nullable": MISSING},
 }
+_CLAUSES = {
+    "postgresql_concurrently": "CONCURRENTLY",
+    "postgresql_not_valid": "NOT VALID",
+    "if_not_exists": "IF NOT EXISTS",
+    "if_exists": "IF EXISTS",
+}
 _COLUMN_AMENDMENTS: Keywords = {
     "index": MISSING,
     "unique": MISSING,
@@ -58,6 +64,11 @@ class Written(NamedTuple):
 class Candidate(NamedTuple):
     call: OperationCall
     write: Callable[[], str]
+
+
+def could_be_generated(sql: str) -> bool:
+    """Alembic has no way to write MySQL's online clauses."""
+    return not re.search(r"\b(?:ALGORITHM|LOCK)=\w+$", sql)
 
 
 def _subsets(options: Keywords) -> Iterator[Keywords]:
@@ -113,9 +124,14 @@ def _rewritten(style: Style, node: ast.Call, changes: Keywords, parts: dict[ast.
     return style.call(style.source(node.func), filter(None, arguments), is_spread=is_spread)
 
 
-def amendments(style: Style, node: ast.Call, call: OperationCall) -> Iterator[Candidate]:
-    """The author's call, least changed first."""
-    for changes in _subsets(_editable(node, call.kwargs, _AMENDMENTS.get(call.name, {}))):
+def amendments(style: Style, node: ast.Call, call: OperationCall, wanted_sql: str) -> Iterator[Candidate]:
+    """The author's call: first as it is, then more and more changed."""
+    options = {
+        name: value
+        for name, value in _AMENDMENTS.get(call.name, {}).items()
+        if _CLAUSES.get(name, "") in wanted_sql.upper()
+    }
+    for changes in _subsets(_editable(node, call.kwargs, options)):
         amended = call._replace(kwargs=_changed(call.kwargs, changes))
         yield Candidate(amended, _writer(style, node, changes) if changes else lambda: style.source(node))
     if found := _column_of(node, call):

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from checks.sources.alembic.fixes.style import Style
-from checks.sources.alembic.library.session import Origin
+from checks.sources.alembic.library.origins import Origin
 
 _REPEATING = (ast.For, ast.AsyncFor, ast.While, ast.Lambda, ast.ClassDef)
 

@@ -84,6 +84,6 @@ def accepted(function: Any, options: Keywords) -> Keywords:
         name: value
         for name, value in options.items()
         if "_" not in name.rstrip("_")
-        or name.startswith(("postgresql_", "mysql_", "mariadb_", "existing_"))
+        or name.startswith(("postgresql_", "mysql_", "mariadb_", "existing_", "if_"))
         or (name in parameters_of(function) and not name.startswith(("_", "autoload")))
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import sqlalchemy as sa
@@ -26,6 +27,7 @@ from checks.sources.alembic.python.operators import FUNCTIONS
 from checks.sources.alembic.python.values import (
     HOLE,
     SCALARS,
+    UNKNOWN,
     Arguments,
     Keywords,
     Reach,
@@ -63,33 +65,36 @@ class Builder:
     def __init__(
         self, resolve: Callable[[Any], Any], budget: Budget, *, of_rows: bool = False, is_new: bool = False
     ) -> None:
-        self._resolve, self._budget = resolve, budget
+        self.resolve, self._budget = resolve, budget
         self._of_rows = of_rows  # a query or data change, where an unknown value is a parameter
         self._is_new = is_new  # a CREATE TABLE, where no default can cost anything
         self._built: dict[int, tuple[Any, Any, int]] = {}
-        self._weight = 0
-        self.metadata = sa.MetaData()
+        self.weight = 0  # of all that it has built
         self.gaps: list[str] = []  # what a stand-in took the place of, so that the rest could be judged
         self.guesses = 0  # lengths and the like, which only matter once the type is changed
         self.guessed_columns: list[str] = []
         self.enums: list[sa.Enum] = []
 
+    @cached_property
+    def metadata(self) -> sa.MetaData:
+        return sa.MetaData()
+
     def build(self, value: Any) -> Any:
         if type(value) in SCALARS:
-            self._weigh(len(value) if isinstance(value, str | bytes) else 1)
+            self.weigh(len(value) if isinstance(value, str | bytes) else 1)
             return value
         if id(value) in self._built:  # it is built once, but written out each time
             _, built, weight = self._built[id(value)]
-            self._weigh(weight)
+            self.weigh(weight)
             return built
-        before = self._weight
-        self._weigh(_WEIGHT)
+        before = self.weight
+        self.weigh(_WEIGHT)
         built = self._build(value)
-        self._built[id(value)] = value, built, self._weight - before
+        self._built[id(value)] = value, built, self.weight - before
         return built
 
-    def _weigh(self, weight: int) -> None:
-        self._weight += weight
+    def weigh(self, weight: int) -> None:
+        self.weight += weight
         self._budget.spend(weight)
 
     def _build(self, value: Any) -> Any:
@@ -114,7 +119,7 @@ class Builder:
                 return type(value)(self.build(each) for each in value)
             case set() | frozenset():
                 return sorted((self.build(each) for each in value), key=str)
-        if (resolved := self._resolve(value)) is not value:
+        if (resolved := self.resolve(value)) is not value:
             return self.build(resolved)
         if self._of_rows:
             return sa.literal_column(HOLE)
@@ -167,17 +172,17 @@ class Builder:
             return self._values(self.build(method.owner), term)
         if method.name == "bindparams":  # one that is left without a value becomes a hole
             kwargs = {name: each for name, each in kwargs.items() if self._is_plain(each)}
-        elif method.name in ("in_", "not_in", "notin_") and isinstance(self._resolve(args[0]), Unknown):
+        elif method.name in ("in_", "not_in", "notin_") and isinstance(self.resolve(args[0]), Unknown):
             args = [list(args)]
         return self.build(method)(*map(self.build, args), **self.keywords(kwargs))
 
     def _is_plain(self, value: Any) -> bool:
         parts = value if isinstance(value, list | tuple) else [value]
-        return all(type(part) in SCALARS or isinstance(part, terms.Term) for part in map(self._resolve, parts))
+        return all(type(part) in SCALARS or isinstance(part, terms.Term) for part in map(self.resolve, parts))
 
     def _is_some_text(self, keyword: str, value: Any) -> bool:
         """Whether it is unknown, but in a place where any string has the same effect."""
-        value = self._resolve(value) if isinstance(value, Unknown) else None
+        value = self.resolve(value) if isinstance(value, Unknown) else None
         if not isinstance(value, Unknown):
             return False
         # Plain data cannot be a SQL expression, so the default is a constant.
@@ -210,7 +215,7 @@ class Builder:
 
     def _type(self, kind: Any, term: terms.Made) -> Any:
         is_enum = issubclass(kind, sa.Enum)
-        term = self._resolve(term)
+        term = self.resolve(term)
         args, options = term.args, dict(term.kwargs)
         if issubclass(kind, sa.ARRAY):
             array: Any = kind(*map(self.build, args), **self.keywords(options))
@@ -226,7 +231,7 @@ class Builder:
                 options[name] = self._settled(value, _STAND_IN_LENGTH)
             elif name == "collation" and not is_known(value):
                 del options[name]  # a setting of the deployment, so the same before and after a change
-            elif name != "name" and (name == OPEN_KEYWORDS or self._settled(value, None) is None):
+            elif name != "name" and self._settled(UNKNOWN if name == OPEN_KEYWORDS else value, None) is None:
                 del options[name]
         if is_enum and HOLE in args:  # MySQL would hold the labels against the default
             labels = [f"{each}{position}" if each == HOLE else each for position, each in enumerate(args)]
@@ -239,7 +244,7 @@ class Builder:
         return built
 
     def _settled(self, value: Any, stand_in: Any) -> Any:
-        value = self._resolve(value) if isinstance(value, Value) and not isinstance(value, terms.Term) else value
+        value = self.resolve(value) if isinstance(value, Value) and not isinstance(value, terms.Term) else value
         if isinstance(value, Value) and not isinstance(value, terms.Term):
             self.guesses += 1
             return stand_in
@@ -248,15 +253,15 @@ class Builder:
     def _column(self, term: terms.Made) -> Any:
         guesses = self.guesses
         options = {name: value for name, value in term.kwargs.items() if name not in _CLIENT_SIDE}
-        args = [self._resolve(each) if isinstance(each, Value) else each for each in term.args]
+        args = [self.resolve(each) if isinstance(each, Value) else each for each in term.args]
         if "type_" in options:
-            args.insert(bool(args) and type(args[0]) is str, self._resolve(options.pop("type_")))
+            args.insert(bool(args) and type(args[0]) is str, self.resolve(options.pop("type_")))
         position = 0 if "name" in options else 1
         if len(args) > position and isinstance(args[position], Value) and not isinstance(args[position], terms.Term):
             self.gaps.append(f"the type of a column is not known: {unknown_cause(args[position])}")
             self.guesses += 1
             args[position] = terms.make("String", _STAND_IN_LENGTH)
-        if self._is_new and type(self._resolve(options.get("server_default"))) is Unknown:
+        if self._is_new and type(self.resolve(options.get("server_default"))) is Unknown:
             options["server_default"] = HOLE
         column: Any = sa.Column(*map(self.build, args), **accepted(sa.Column, self.keywords(options)))
         if self.guesses > guesses:

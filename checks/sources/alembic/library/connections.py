@@ -107,6 +107,7 @@ class Connection(Value):
                 database.execute(run, statement, parameters, as_is=not isinstance(self, OrmSession))
         finally:
             database.session.autocommit_blocks -= self._autocommits
+        database.has_read_rows = True
         return ROWS
 
 

@@ -3,44 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from checks.core.impact import Failure
-from checks.core.remedy import Remedy, SaferStep, Technique
 from checks.core.target import Dialect
 from checks.core.text import code
-from checks.sources.alembic.library import holes, terms
-from checks.sources.alembic.library.allowed import UntranslatableError, look_up
+from checks.rules.common.revisions import RefusedCall
+from checks.sources.alembic.library import failures, holes, terms
+from checks.sources.alembic.library.allowed import UntranslatableError
 from checks.sources.alembic.library.builder import Builder, unknown_cause
 from checks.sources.alembic.library.heads import OF_ROWS, READS, head_of
+from checks.sources.alembic.library.origins import Origin, origin_of
 from checks.sources.alembic.library.reflection import Reflector
 from checks.sources.alembic.library.resolving import Resolver
-from checks.sources.alembic.library.session import Origin, Session
+from checks.sources.alembic.library.session import Session
 from checks.sources.alembic.library.tables import Table
-from checks.sources.alembic.library.translator import (
-    BIND,
-    Batch,
-    OperationCall,
-    SchemaStatement,
-    Translator,
-    refusals,
-)
+from checks.sources.alembic.library.translator import Batch, OperationCall, SchemaStatement, Translator
+from checks.sources.alembic.python.functions import OPEN_KEYWORDS
 from checks.sources.alembic.python.objects import Class
-from checks.sources.alembic.python.values import HOLE, Either, Keywords, Unknown
+from checks.sources.alembic.python.values import HOLE, Either, Keywords, Unknown, is_known
 
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 Written = TypeVar("Written")
 _WITH_OWN_DDL = ("Enum", "Boolean", "Identity", "Computed")
-
-
-def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origin:
-    run.effects += 1
-    is_direct = run.frame.scope.module is run.script
-    return Origin(run.site, run.trail(), is_direct, bool(run.doubt or run.tolerance), operation)
 
 
 class Database:
@@ -52,6 +40,7 @@ class Database:
         self.translator = Translator(self.target, None)
         self.loaded_models: dict[Class, None] = {}  # by the script that is playing, in order
         self.saved_columns: set[tuple[Table, str]] = set()
+        self.has_read_rows = False
 
     def use_naming_convention(self, convention: dict[str, str] | Unknown | None) -> None:
         self._has_unknown_convention = isinstance(convention, Unknown)
@@ -59,12 +48,13 @@ class Database:
             self.translator = Translator(self.target, convention)
 
     def start_script(self, path: str) -> None:
-        self.loaded_models, self.saved_columns = {}, set()
+        self.loaded_models, self.saved_columns, self.has_read_rows = {}, set(), False
         if self.session.replay.judged and self.session.replay.opens_change:
             self.translator.start_run()
         self.session.start_script(path)
 
     def note_loaded(self, entities: Sequence[Any]) -> None:
+        self.has_read_rows = True
         if self.session.replay.judged:
             self.loaded_models.update((each, None) for each in entities if isinstance(each, Class))
 
@@ -73,6 +63,10 @@ class Database:
         if not run.importing:
             self.reflector.doubt(name for name in about if type(name) is str)
             self.session.unread(origin or origin_of(run), cause)
+
+    def report_undefined(self, run: Interpreter, name: str) -> None:
+        if not run.importing:
+            self._give_up(run, f"nothing sets {code(name)}", failures.undefined_name(name), origin_of(run))
 
     def reflect(self, name: Any, namespace: Any) -> Table:
         return self.reflector.table(name, namespace)
@@ -102,9 +96,15 @@ class Database:
         table = call.batch.table_name if call.batch else named.get("table_name", named.get("source_table"))
         if self.target.dialect is Dialect.POSTGRES:
             call = call._replace(kwargs=dict(filter(_matters_on_postgres, call.kwargs.items())))
-        is_new = call.name == "create_table"
-        variants, cause = self._variants(run, lambda builder: self.translator.operation(builder, call), is_new=is_new)
-        origin.is_conditional |= len(variants) + bool(cause) > 1 or self._may_be_named_otherwise(call)
+        translate = self.translator.operation if self.session.replay.judged else self.translator.familiar_operation
+        tried: list[Builder] = []
+
+        def write(builder: Builder) -> list[str]:
+            tried.append(builder)
+            return translate(builder, call)
+
+        variants, cause = self._variants(run, write, is_new=call.name == "create_table")
+        origin.is_conditional |= len(variants) + bool(cause) > 1 or (not cause and self._may_be_named_otherwise(call))
         for statements, builder in variants:
             cause = cause or self._gap_in(call, builder, table, named.get("column_name"))
             if type(table) is str:
@@ -115,26 +115,23 @@ class Database:
                 for sql in statements:
                     self._send(run, sql, origin, self._missing_enum(sql, builder))
         if cause:
-            self.unread(run, cause, origin, about=[table])
+            refusal = failures.refusal_of(call, cause, knows_convention=not self._has_unknown_convention)
+            self._give_up(run, cause, None if any(each.guesses for each in tried) else refusal, origin, [table])
 
     def _missing_enum(self, sql: str, builder: Builder) -> Failure | None:
-        """The engine cannot tell an unknown type from an extension's, but we know this one for an enum."""
-        if (
-            self.target.dialect is not Dialect.POSTGRES
-            or not self.session.replay.judged
-            or sql.startswith("CREATE TYPE")
-        ):
+        if self.target.dialect is not Dialect.POSTGRES or not self.session.replay.judged:
             return None
-        for enum in builder.enums:
-            name, schema = str(enum.name), enum.schema and str(enum.schema)
-            is_absent = self.reflector.has_type(name, schema) is False and not self.session.has_written(name)
-            if is_absent and self.translator.uses_type(sql, enum):
-                reason = (
-                    f"The enum type {code(name)} does not exist, and this call does not create it. Create it first."
-                )
-                creation = SaferStep(self.translator.creation_of(enum))
-                return Failure(reason, remedy=Remedy((creation,), Technique.PREPEND))
-        return None
+        return failures.missing_enum(sql, builder, self.session, self.reflector, self.translator)
+
+    def _give_up(
+        self, run: Interpreter, cause: str, refusal: RefusedCall | None, origin: Origin, about: Sequence[Any] = ()
+    ) -> None:
+        """A refusal in the history says more about our reading of it than about a script that has shipped."""
+        if refusal and self.session.replay.judged and not (origin.is_conditional or run.tolerance):
+            self.reflector.doubt(name for name in about if type(name) is str)
+            self.session.refuse(origin, refusal)
+        else:
+            self.unread(run, cause, origin, about=about)
 
     def _may_be_named_otherwise(self, call: OperationCall) -> bool:
         """A naming convention that we could not read may have given the name that is dropped."""
@@ -183,12 +180,9 @@ class Database:
             if isinstance(statement, terms.Made) and statement.kind == "text" and statement.args
             else statement
         )
-        if type(text) is str and parameters is None and (bind := re.search(BIND, text)):
-            self.unread(
-                run,
-                f"SQLAlchemy takes {code(bind[0])} for a parameter, which has no value; escape the colon as `\\:`",
-                origin,
-            )
+        given = _names_in(run, parameters)
+        if type(text) is str and given is not None and (unbound := failures.unbound_parameter(text, given)):
+            self._give_up(run, *unbound, origin)
         elif isinstance(statement, Unknown):
             self.unread(run, f"the SQL is not known: {unknown_cause(statement)}", origin)
         else:
@@ -266,36 +260,19 @@ class Database:
             exists = self.reflector.has_table(statement.table, statement.namespace) if statement.table else None
         return None if exists is None else exists == (verb == "drop")
 
-    def _built(self, run: Interpreter, value: Any) -> Any:
-        resolver = Resolver(run)
-        builder = Builder(resolver.resolve, run.budget)
-        with suppress(UntranslatableError), refusals():
-            built = builder.build(value)
-            return None if builder.guesses or resolver.choose_next() else built
-        return None
-
-    def text_of(self, run: Interpreter, term: terms.Term) -> str:
-        """`str()` of a type, or of anything that the script has compiled."""
-        is_compiled = (
-            isinstance(term, terms.Made) and isinstance(term.callee, terms.Member) and term.callee.name == "compile"
-        )
-        if (built := self._built(run, term)) is not None:
-            with suppress(UntranslatableError), refusals():
-                return self.translator.text(built, is_compiled=is_compiled)
-        return HOLE
-
-    def is_instance(self, run: Interpreter, value: Any, kind: terms.Name) -> bool | None:
-        with suppress(UntranslatableError):
-            built, real = self._built(run, value), look_up(kind.name, kind.dialect)
-            if built is not None and isinstance(real, type) and not isinstance(value, terms.RawType):
-                return isinstance(built, real)
-        return None
-
 
 def _matters_on_postgres(keyword: tuple[str, Any]) -> bool:
     """What a column was only changes the SQL when that came with a constraint or a sequence."""
     name, value = keyword
     return not name.startswith("existing_") or (isinstance(value, terms.Made) and value.kind in _WITH_OWN_DDL)
+
+
+def _names_in(run: Interpreter, parameters: Any) -> Collection[str] | None:
+    """None unless they are all known."""
+    if parameters is None:
+        return ()
+    is_exact = isinstance(parameters, dict) and not run.is_inexact(parameters) and OPEN_KEYWORDS not in parameters
+    return parameters if is_exact and all(type(name) is str and is_known(name) for name in parameters) else None
 
 
 def _first_set(parameters: Any) -> Keywords:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from checks.sources.alembic.library import terms
 from checks.sources.alembic.library.connections import Connection
-from checks.sources.alembic.library.database import origin_of
 from checks.sources.alembic.library.dialects import DialectValue
-from checks.sources.alembic.library.session import Origin
+from checks.sources.alembic.library.origins import Origin, origin_of
 from checks.sources.alembic.library.tables import MetaData, Table
 from checks.sources.alembic.library.terms import database_of
 from checks.sources.alembic.library.translator import Batch, OperationCall

@@ -2,45 +2,16 @@
 
 from __future__ import annotations
 
-import ast
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-from checks.core.impact import Failure, Rejection
-from checks.core.statement import Call, Statement
+from checks.core.impact import Failure
+from checks.core.statement import Call
 from checks.core.target import Dialect
+from checks.rules.common.revisions import RefusedCall
 from checks.sources.alembic.environment import Environment
+from checks.sources.alembic.library.origins import Origin
 from checks.sources.alembic.python.limits import LimitError
 from checks.sources.replay import Replay
 
-if TYPE_CHECKING:
-    from checks.sources.alembic.library.translator import OperationCall
-
 MAX_STATEMENTS = 10_000  # from one script
-
-
-@dataclass(slots=True, eq=False)
-class Origin:
-    """One call that sends SQL: where it is in the script, and what a fix needs to know of it."""
-
-    site: ast.expr | None  # the innermost call in the script's own file
-    trail: list[ast.stmt]  # the statements of that file that led to it, outermost first
-    is_direct: bool  # the site is the call itself, and not one to a helper module
-    is_conditional: bool
-    operation: OperationCall | None = None  # None for `execute`
-    is_generated: bool = True
-    has_stand_ins: bool = False  # for values that are unknown
-    is_repeatable: bool = True  # `op.execute` of its statements would do just the same
-    autocommits: bool = False
-    statements: list[Statement] = field(default_factory=list)
-
-    @property
-    def lines(self) -> tuple[int, int]:
-        node = self.site or (self.trail[-1] if self.trail else None)
-        if node is None:
-            return 1, 1
-        is_compound = self.site is None and hasattr(node, "body")
-        return node.lineno, node.lineno if is_compound else node.end_lineno or node.lineno
 
 
 class Session:
@@ -102,15 +73,12 @@ class Session:
             self._sent += 1
             if self._sent > MAX_STATEMENTS:
                 raise LimitError(f"it sends more than {MAX_STATEMENTS:,} statements")
-            statement.path, statement.call, statement.conditional = self._path, call, origin.is_conditional
+            statement.path, statement.call = self._path, call
+            statement.conditional = origin.is_conditional or origin.may_be_skipped
             origin.statements.append(statement)
-            if replay.observer and (failure or origin.has_stand_ins):
-                for step in replay.engine.execute(statement, judged=True):
-                    may_be_our_fault = origin.has_stand_ins and step.failure and step.failure.kind is Rejection.OTHER
-                    step.failure = failure if may_be_our_fault else step.failure or failure
-                    replay.observer.on_step(step)
-            else:
-                replay.execute(statement)
+            for step in replay.engine.execute(statement, judged=replay.judged):
+                if replay.observer:
+                    replay.observer.on_step(origin.settled(step, failure))
             self.may_hold_locks |= not statement.sql[:6].upper().startswith(("SELECT", "INSERT", "UPDATE", "DELETE"))
         if replay.target.dialect is Dialect.POSTGRES and not (self.autocommits or replay.engine.in_transaction):
             self._driver_is_misled = replay.judged and not self._environment.driver_sees_commit
@@ -118,3 +86,14 @@ class Session:
     def unread(self, origin: Origin, cause: str, *, keeps_schema: bool = False) -> None:
         if self.replay.judged or not keeps_schema:
             self.replay.unread(*origin.lines, cause)
+
+    def refuse(self, origin: Origin, refusal: RefusedCall) -> None:
+        """The call sends nothing, so a statement that does nothing takes its place among the steps."""
+        engine = self.replay.engine
+        (statement,) = engine.split("SELECT 1")
+        statement.path, statement.call = self._path, Call(*origin.lines, generated=True, detail=origin)
+        for step in engine.execute(statement, judged=True):
+            step.operations, statement.sql = [refusal], origin.source  # which tells its finding from another's
+            if self.replay.observer:
+                self.replay.observer.on_step(step)
+        engine.lose_track()  # the rest of the script counts on what the call was meant to do

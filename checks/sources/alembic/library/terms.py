@@ -30,8 +30,12 @@ _COLUMN_DEFAULTS = {"primary_key": False, "server_default": None, "comment": Non
 FACTS = ("name", "length", "nullable", "schema", "timezone", "precision", "scale", "collation", *_COLUMN_DEFAULTS)
 
 
+def _world_of(run: Interpreter) -> AlembicWorld:
+    return cast("AlembicWorld", run.world)
+
+
 def database_of(run: Interpreter) -> Database:
-    return cast("AlembicWorld", run.world).database
+    return _world_of(run).database
 
 
 class Term(Value):
@@ -60,7 +64,7 @@ class Term(Value):
         return None
 
     def text(self, run: Interpreter) -> str:
-        return database_of(run).text_of(run, self)
+        return _world_of(run).text_of(self)
 
     def operate(self, run: Interpreter, operator: str, operands: Arguments) -> Any:
         if operator in ("Is", "IsNot"):
@@ -95,7 +99,7 @@ class Name(Term):
     def is_instance(self, run: Interpreter, value: Any) -> bool | None:
         if not isinstance(value, Value):
             return False
-        return None if isinstance(value, Unknown) else database_of(run).is_instance(run, value, self)
+        return None if isinstance(value, Unknown) else _world_of(run).is_instance(value, self)
 
 
 class Member(Term):

@@ -7,7 +7,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any, NamedTuple, cast
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar, cast
 
 import sqlalchemy as sa
 from alembic.operations import BatchOperations, Operations
@@ -18,10 +19,16 @@ from checks.core.target import Dialect, Target
 from checks.core.text import code
 from checks.sources.alembic.library.allowed import UntranslatableError, check_templates, look_up, parameters_of
 from checks.sources.alembic.library.builder import Builder
+from checks.sources.alembic.library.fingerprints import fingerprint
+from checks.sources.alembic.memo import Memo
 from checks.sources.alembic.python.limits import LimitError
 from checks.sources.alembic.python.values import HOLE, Arguments, Keywords, RaisedError
 
 BIND = r"(?<![:\w$\\]):([\w$]+)(?![:\w$])"  # a parameter, as `text()` finds them
+_FROM_A_SET = (
+    r"(?P<index>CREATE (?:UNIQUE )?INDEX)|ALTER TABLE \S+ ADD (?P<constraint>CONSTRAINT|FOREIGN|UNIQUE|CHECK) "
+)
+Written = TypeVar("Written")
 
 
 class Batch(NamedTuple):
@@ -48,6 +55,14 @@ class SchemaStatement(NamedTuple):
     name: str | None
     namespace: str | None
     table: str | None  # the one that the object belongs to
+
+
+class _Known(NamedTuple):
+    statements: list[str]
+    weight: int  # what building the call cost its script
+
+
+_KNOWN: Memo[_Known] = Memo(capacity=8_000_000)
 
 
 class _Output(io.StringIO):
@@ -117,6 +132,7 @@ def _message(error: Exception) -> str:
 class Translator:
     def __init__(self, target: Target, naming_convention: dict[str, str] | None) -> None:
         self.dialect, self._output = _dialect(target), _Output()
+        self._setup = target.dialect, target.version, tuple((naming_convention or {}).items())
         options = {"as_sql": True, "literal_binds": True, "output_buffer": self._output}
         if naming_convention:
             options["target_metadata"] = sa.MetaData(naming_convention=naming_convention)
@@ -146,12 +162,25 @@ class Translator:
         self._output.statements = []
         with refusals():
             action()
-        return self._output.statements
+        return _in_stable_order(self._output.statements, str)
 
     def operation(self, builder: Builder, call: OperationCall) -> list[str]:
         if call.batch:
             return self.batch(builder, Batch(call.batch.table_name, _only(call.batch.options, "schema")), [call])
         return self._written(lambda: _invoke(builder, self._operations, Operations, call))
+
+    def familiar_operation(self, builder: Builder, call: OperationCall) -> list[str]:
+        """For a call in the history, which an earlier review has most likely seen."""
+        parts = fingerprint((call.name, call.args, call.kwargs, tuple(call.batch or ())), builder.resolve)
+        if parts is None:
+            return self.operation(builder, call)
+        if known := _KNOWN.get(key := (self._setup, parts)):
+            builder.weigh(known.weight)
+            return known.statements
+        statements = self.operation(builder, call)
+        size = builder.weight + sum(len(part) if isinstance(part, str) else 1 for part in (*parts, *statements))
+        _KNOWN.keep(key, _Known(statements, builder.weight), size)
+        return statements
 
     def batch(self, builder: Builder, batch: Batch, calls: Sequence[OperationCall]) -> list[str]:
         def write() -> None:
@@ -217,7 +246,18 @@ class Translator:
                 (built.create if verb == "create" else built.drop)(connection)
             else:
                 raise UntranslatableError(f"what {code(verb)} is called on is only known at run time")
-        return statements
+        return _in_stable_order(statements, lambda statement: statement.sql)
+
+
+def _in_stable_order(statements: list[Written], sql_of: Callable[[Written], str]) -> list[Written]:
+    """SQLAlchemy holds a table's indexes and constraints in sets, so their order differs from run to run."""
+
+    def group_of(statement: Written) -> str | None:
+        found = re.match(_FROM_A_SET, sql_of(statement))
+        return found and found.lastgroup
+
+    groups = groupby(statements, group_of)
+    return [each for name, group in groups for each in (sorted(group, key=sql_of) if name else group)]
 
 
 def _text_of(element: Any, attribute: str) -> str | None:

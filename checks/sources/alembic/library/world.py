@@ -7,11 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from checks.core.text import code
-from checks.sources.alembic.library import models, packages, terms
+from checks.sources.alembic.library import describing, models, packages, terms
 from checks.sources.alembic.library.connections import Connection, OrmSession, change_rows
 from checks.sources.alembic.library.database import Database
 from checks.sources.alembic.library.resolving import decorated_type
 from checks.sources.alembic.library.tables import Table
+from checks.sources.alembic.python.containers import scramble
 from checks.sources.alembic.python.functions import Function, Partial
 from checks.sources.alembic.python.objects import Class, Instance
 from checks.sources.alembic.python.standard_library import STANDARD_MODULES
@@ -61,6 +62,17 @@ class AlembicWorld:
     def unread(self, cause: str) -> None:
         self.database.unread(self.run, cause)
 
+    def undefined(self, name: str) -> Any:
+        self.database.report_undefined(self.run, name)
+        forgotten = self.library(name)
+        return Unknown(name, Reach.LIVE) if forgotten is MISSING else forgotten
+
+    def text_of(self, term: terms.Term) -> str:
+        return describing.text_of(self.run, term)
+
+    def is_instance(self, value: Any, kind: terms.Name) -> bool | None:
+        return describing.is_instance(self.run, value, kind)
+
     def unknown_attribute(self, owner: Unknown, name: str) -> Any:
         """An application's `db` object is known by how it is used."""
         if owner.reach is Reach.FOREIGN:
@@ -86,6 +98,8 @@ class AlembicWorld:
             shown = code(callee.name.strip(".")) if callee.name.strip(".[]()") else "what is called here"
             tables = [each.name if isinstance(each, Table) else each for each in given]
             self.database.unread(run, f"{shown} is code that was not read, and it may reach the database", about=tables)
+            for argument in given:
+                scramble(run, argument)
         for callback in given:
             if isinstance(function := callback.callee if isinstance(callback, Partial) else callback, Function):
                 run.perhaps(partial(run.call, callback, [UNKNOWN] * len(function.positional)))

@@ -149,7 +149,7 @@ def _call(run: Interpreter, node: ast.Call) -> Any:
         run.site = node
     run.discards = _is_discarded(run, node)
     try:
-        return _call_with(run, callee, args, kwargs, mappings)
+        return _call_with(run, callee, args, kwargs, mappings) if mappings else run.call(callee, args, kwargs)
     finally:
         run.site, run.discards = site, discards
 

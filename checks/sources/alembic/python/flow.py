@@ -217,8 +217,8 @@ def swallows_server_errors(kinds: frozenset[str]) -> bool:
 
 
 def _only_reraises(handler: ast.ExceptHandler) -> bool:
-    leaves = any(isinstance(node, ast.Return | ast.Continue | ast.Break) for node in ast.walk(handler))
-    return isinstance(handler.body[-1], ast.Raise) and not leaves
+    exits = (isinstance(node, ast.Return | ast.Continue | ast.Break) for node in ast.walk(handler))
+    return isinstance(handler.body[-1], ast.Raise) and not any(exits)
 
 
 def _handle(run: Interpreter, handler: ast.ExceptHandler, error: RaisedError) -> Exit | None:

@@ -79,7 +79,7 @@ class Function(Value):
         return run.collect([value for value, _ in yielded], exact=all(level == doubt for _, level in yielded))
 
     def run(self, run: Interpreter, args: Arguments, kwargs: Keywords, on_yield: Body | None = None) -> Any:
-        if any(frame.function is self and frame.doubt_on_entry < run.doubt for frame in run.frames):
+        if run.doubt and any(frame.function is self and frame.doubt_on_entry < run.doubt for frame in run.frames):
             return UNKNOWN  # recursion over unknown data: the body is already being followed
         scope = Scope(self.home.module, self.home.closure)
         scope.variables = self._bind(run, args, kwargs)

@@ -58,6 +58,9 @@ class World(Protocol):
     def member(self, owner: Class | Instance, name: str, found: Any) -> Any:
         """An attribute of such a class. `found` is what the repository's code gives it, or MISSING."""
 
+    def undefined(self, name: str) -> Any:
+        """Python would raise a NameError. Gives a value to read on with."""
+
     def unread(self, cause: str) -> None: ...
 
 
@@ -121,6 +124,10 @@ class Interpreter:
         """The running statements of the script's own file, outermost first."""
         return [frame.statement for frame in self.frames if frame.statement and frame.scope.module is self.script]
 
+    def early_returns(self) -> int:
+        """How much of the doubt is only that the outermost function may have returned already."""
+        return len(self.frames[1].exits.get(Exit.RETURN, ())) if len(self.frames) > 1 else 0
+
     def initialize(self, scope: Scope, statement: ast.stmt) -> None:
         """Run a top-level statement of a module or class, as it would have run on import."""
         state = self.doubt, self.frames, self.budget.steps
@@ -144,6 +151,8 @@ class Interpreter:
             return value
         if name in BUILTINS:
             return BUILTINS[name]
+        if scope.module is self.script and not self.guards and self.script.never_sets(name):
+            return self.world.undefined(name)
         value = scope.module.starred(self, name)
         return Unknown(name, Reach.LIVE) if value is MISSING else value
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import builtins
 import re
 import sys
 from collections.abc import Collection, Iterable, Iterator
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
 MAX_MODULES = 400
+_MOST_NEIGHBOURS = 80
+_SETS_ANY_NAME = r"\b(?:globals|locals|vars|exec)\(|builtins|sys\.modules"
 _SOURCE_FOLDERS = ("src", "lib", "backend", "server")
 
 
@@ -56,6 +59,23 @@ class Module(Value):
     @cached_property
     def _star_imports(self) -> list[ast.ImportFrom]:
         return [node for node in self.file.body if isinstance(node, ast.ImportFrom) and node.names[0].name == "*"]
+
+    @cached_property
+    def _bound_names(self) -> set[str]:
+        """In any scope of the file, on any path through it."""
+        names = set()
+        for node in (node for statement in self.file.body for node in ast.walk(statement)):
+            if isinstance(node, ast.alias):
+                names.add(node.asname or node.name.partition(".")[0])
+            elif not (isinstance(node, ast.keyword) or isinstance(getattr(node, "ctx", None), ast.Load)):
+                names.update(getattr(node, field, "") for field in ("id", "name", "arg", "rest"))
+        return names
+
+    def never_sets(self, name: str) -> bool:
+        """Whether using the name is certain to fail. One with an underscore in front may be put among the builtins."""
+        if name.startswith("_") or hasattr(builtins, name) or re.search(_SETS_ANY_NAME, self.source_text):
+            return False
+        return self._bound_names.isdisjoint((name, "*"))
 
     def starred(self, run: Interpreter, name: str) -> Any:
         """A name that `from ... import *` brings in, or MISSING."""
@@ -131,12 +151,17 @@ class Modules:
         return self._loaded[path]
 
     def _announce(self, path: str) -> None:
-        """A read that was not foreseen takes along everything that the files so far import."""
+        """A read that was not foreseen takes along its neighbours, and everything that the files so far import."""
         if path not in self._announced:
-            paths = {path, *(each for file in self._unscanned for each in self._imported_by(file))} - self._announced
+            imported = (each for file in self._unscanned for each in self._imported_by(file))
+            paths = {path, *self._neighbours(path), *imported} - self._announced
             self._unscanned.clear()
             self._announced |= paths
             self._tree.prefetch(sorted(paths))
+
+    def _neighbours(self, path: str) -> list[str]:
+        names = [name for name in self._tree.entries(parent(path)) if name.endswith(".py")]
+        return [join(parent(path), name) for name in names] if len(names) <= _MOST_NEIGHBOURS else []
 
     def _imported_by(self, file: PythonFile) -> Iterator[str]:
         for node in file.body:

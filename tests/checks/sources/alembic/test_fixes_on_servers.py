@@ -4,11 +4,10 @@ from contextlib import contextmanager
 
 import pytest
 import sqlalchemy as sa
-from alembic.operations import Operations
-from alembic.runtime.migration import MigrationContext
 
 from checks.core.fixing import apply_fixes, compatible_fixes
 from checks.core.report import Category, Severity
+from tests.checks.sources.alembic.real_alembic import upgrade
 from tests.checks.sources.alembic.scripts import BASE, CHANGE, project
 from tests.support.reviewing import review_files, verdict
 
@@ -99,15 +98,6 @@ def fixed(files, dialect, version):
             return files[CHANGE]
         files = {**files, CHANGE: apply_fixes(files[CHANGE], fixes)}
     raise AssertionError(f"the fixes do not settle:\n{files[CHANGE]}")
-
-
-def upgrade(engine, source):
-    namespace = {}
-    exec(source, namespace)
-    with engine.connect() as connection:
-        context = MigrationContext.configure(connection, opts={"transactional_ddl": True})
-        with Operations.context(context), context.begin_transaction():
-            namespace["upgrade"]()
 
 
 def outcome(url, base, change):

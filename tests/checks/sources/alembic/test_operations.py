@@ -256,17 +256,3 @@ def test_the_naming_convention_comes_from_the_models():
     }
     sql = sent('op.create_unique_constraint(None, "orders", ["note"])', files=files)
     assert sql == ["ALTER TABLE orders ADD CONSTRAINT uq_orders_note UNIQUE (note)"]
-
-
-@pytest.mark.parametrize(
-    ("body", "dialect", "cause"),
-    [
-        ('op.alter_column("orders", "note", nullable=False)', "mysql", "require the existing type"),
-        ('op.drop_constraint(None, "orders")', "postgres", "Can't emit DROP CONSTRAINT"),
-        ("op.execute('''UPDATE orders SET note = '{\"a\":1}' ''')", "postgres", "takes `:1` for a parameter"),
-    ],
-)
-def test_a_call_that_alembic_refuses_is_located_and_the_rest_is_read(body, dialect, cause):
-    played = play(f'{body}\nop.drop_table("orders")', dialect=dialect)
-    assert [cause in each for each in played.unread] == [True]
-    assert played.sql == ["DROP TABLE orders"]

@@ -211,10 +211,11 @@ def marks(program):
         ("if flag and False:\n    mark(1)\nif flag or True:\n    mark(2)", ["2"]),
         ("flag and mark(1)", ["?1"]),
         ("[mark(n) for n in (1, 2) if flag]", ["?1", "?2"]),
-        ("try:\n    mark(1)\nexcept Exception:\n    mark(2)\nmark(3)", ["?1", "?2", "3"]),
+        ("try:\n    mark(1)\nexcept Exception:\n    mark(2)\nmark(3)", ["1", "?2", "3"]),
+        ("try:\n    mark(1)\nexcept Exception:\n    op.get_bind().rollback()", ["?1"]),
         ("try:\n    mark(1)\nexcept Exception:\n    print()\n    raise\nfinally:\n    mark(2)", ["1", "2"]),
         ("try:\n    mark(1)\nexcept KeyError:\n    pass", ["1"]),
-        ("import contextlib\nwith contextlib.suppress(sa.exc.ProgrammingError):\n    mark(1)", ["?1"]),
+        ("import contextlib\nwith contextlib.suppress(Exception), op.get_bind().begin_nested():\n    mark(1)", ["?1"]),
         ("def walk(x):\n    mark(1)\n    for y in x:\n        walk(y)\nwalk(flag)", ["1"]),
     ],
 )
