@@ -19,7 +19,7 @@ from checks.sources.alembic.library.reflection import Reflector
 from checks.sources.alembic.library.resolving import Resolver
 from checks.sources.alembic.library.session import Session
 from checks.sources.alembic.library.tables import Table
-from checks.sources.alembic.library.translator import Batch, OperationCall, SchemaStatement, Translator
+from checks.sources.alembic.library.translator import Batch, OperationCall, Translator
 from checks.sources.alembic.python.functions import OPEN_KEYWORDS
 from checks.sources.alembic.python.objects import Class
 from checks.sources.alembic.python.values import HOLE, Either, Keywords, Unknown, is_known
@@ -41,6 +41,7 @@ class Database:
         self.loaded_models: dict[Class, None] = {}  # by the script that is playing, in order
         self.saved_columns: set[tuple[Table, str]] = set()
         self.has_read_rows = False
+        self._assumed: set[str] = set()  # tables that only a conditional call of this script has shown
 
     def use_naming_convention(self, convention: dict[str, str] | Unknown | None) -> None:
         self._has_unknown_convention = isinstance(convention, Unknown)
@@ -48,7 +49,7 @@ class Database:
             self.translator = Translator(self.target, convention)
 
     def start_script(self, path: str) -> None:
-        self.loaded_models, self.saved_columns, self.has_read_rows = {}, set(), False
+        self.loaded_models, self.saved_columns, self._assumed, self.has_read_rows = {}, set(), set(), False
         if self.session.replay.judged and self.session.replay.opens_change:
             self.translator.start_run()
         self.session.start_script(path)
@@ -71,7 +72,7 @@ class Database:
     def reflect(self, name: Any, namespace: Any) -> Table:
         return self.reflector.table(name, namespace)
 
-    def _variants(
+    def variants(
         self, run: Interpreter, write: Callable[[Builder], Written], **mode: bool
     ) -> tuple[list[tuple[Written, Builder]], str | None]:
         """What is written for each choice among the values that an unknown condition left, and why any was not."""
@@ -96,6 +97,7 @@ class Database:
         table = call.batch.table_name if call.batch else named.get("table_name", named.get("source_table"))
         if self.target.dialect is Dialect.POSTGRES:
             call = call._replace(kwargs=dict(filter(_matters_on_postgres, call.kwargs.items())))
+        self._track_assumed(call, table, named.get("schema"), origin)
         translate = self.translator.operation if self.session.replay.judged else self.translator.familiar_operation
         tried: list[Builder] = []
 
@@ -103,7 +105,7 @@ class Database:
             tried.append(builder)
             return translate(builder, call)
 
-        variants, cause = self._variants(run, write, is_new=call.name == "create_table")
+        variants, cause = self.variants(run, write, is_new=call.name == "create_table")
         origin.is_conditional |= len(variants) + bool(cause) > 1 or (not cause and self._may_be_named_otherwise(call))
         for statements, builder in variants:
             cause = cause or self._gap_in(call, builder, table, named.get("column_name"))
@@ -113,10 +115,21 @@ class Database:
             origin.has_stand_ins |= bool(builder.guesses)
             if call.name != "alter_column" or not cause:
                 for sql in statements:
-                    self._send(run, sql, origin, self._missing_enum(sql, builder))
+                    self.send(run, sql, origin, self._missing_enum(sql, builder))
         if cause:
             refusal = failures.refusal_of(call, cause, knows_convention=not self._has_unknown_convention)
             self._give_up(run, cause, None if any(each.guesses for each in tried) else refusal, origin, [table])
+
+    def _track_assumed(self, call: OperationCall, table: Any, schema: Any, origin: Origin) -> None:
+        """One side of an unknown condition may alter a table that the other creates. On that side it is new."""
+        if type(table) is not str or schema is not None or not (origin.is_conditional or origin.may_be_skipped):
+            return
+        if call.name != "create_table":
+            if not self.reflector.has_table(table):
+                self._assumed.add(table)
+        elif table in self._assumed and not call.kwargs.get("if_not_exists"):
+            self._assumed.remove(table)
+            self.session.run_unseen(f"DROP TABLE IF EXISTS {self.translator.quoted(table, always=False)}")
 
     def _missing_enum(self, sql: str, builder: Builder) -> Failure | None:
         if self.target.dialect is not Dialect.POSTGRES or not self.session.replay.judged:
@@ -154,10 +167,10 @@ class Database:
             return
         options = {name: value for name, value in batch.options.items() if not name.startswith("reflect_")}
         copying = Batch(batch.table_name, options | {"copy_from": source})
-        variants, cause = self._variants(run, lambda builder: self.translator.batch(builder, copying, calls))
+        variants, cause = self.variants(run, lambda builder: self.translator.batch(builder, copying, calls))
         origin.is_repeatable = False
         for sql in variants[0][0] if variants else ():
-            self._send(run, sql, origin)
+            self.send(run, sql, origin)
         if cause:
             self.unread(run, cause, origin, about=[batch.table_name])
 
@@ -173,7 +186,7 @@ class Database:
             return
         origin.is_generated, origin.is_repeatable = head not in ("text", "DDL"), parameters is None
         if as_is and type(statement) is str:
-            self._send(run, statement if parameters is None else holes.driver_parameters_as_holes(statement), origin)
+            self.send(run, statement if parameters is None else holes.driver_parameters_as_holes(statement), origin)
             return
         text = (
             statement.args[0]
@@ -191,7 +204,7 @@ class Database:
     def _compile_and_send(
         self, run: Interpreter, statement: Any, parameters: Keywords, head: str, origin: Origin
     ) -> None:
-        variants, cause = self._variants(
+        variants, cause = self.variants(
             run,
             lambda builder: self.translator.statement(builder, statement, parameters),
             of_rows=head in (*OF_ROWS, "text"),
@@ -199,11 +212,11 @@ class Database:
         origin.is_conditional |= len(variants) > 1
         origin.is_repeatable &= len(variants) == 1
         for sql, _ in variants:
-            self._send(run, sql, origin)
+            self.send(run, sql, origin)
         if cause and head not in (*READS, "insert"):
             self.session.unread(origin, cause, keeps_schema=head in OF_ROWS)
 
-    def _send(self, run: Interpreter, sql: str, origin: Origin, failure: Failure | None = None) -> None:
+    def send(self, run: Interpreter, sql: str, origin: Origin, failure: Failure | None = None) -> None:
         run.budget.spend(len(sql))
         filled = holes.fill_holes(sql, self.target.dialect) if HOLE in sql else sql
         origin.has_stand_ins |= filled is not sql
@@ -215,50 +228,6 @@ class Database:
                 self.session.unread(origin, cause, keeps_schema=True)
             else:
                 self.unread(run, cause, origin, about=re.findall(r"\w+", sql))
-
-    def create_or_drop(self, run: Interpreter, subject: Any, verb: str, checkfirst: Any) -> None:
-        """`Table.create`, `Enum.drop`, `create_all` and the like."""
-        if run.importing:
-            return
-        run.risks += 1
-        if checkfirst is None and isinstance(subject, terms.Made) and subject.kind == "Enum":
-            checkfirst = False  # unlike the dialect's own ENUM
-        tables = [each for each in (subject if isinstance(subject, list) else [subject]) if isinstance(each, Table)]
-        siblings = [
-            each
-            for table in tables[:1]
-            if table.metadata and table.metadata.is_whole
-            for each in table.metadata.all_tables(run)
-        ]
-        variants, cause = self._variants(
-            run, lambda builder: self.translator.create_or_drop(builder, subject, verb, siblings), is_new=True
-        )
-        for statements, builder in variants[:1]:
-            cause = cause or next(iter(builder.gaps), None)
-            if verb == "create" and any(table.is_open for table in tables):
-                cause = cause or "not all the columns of the table could be read"
-            needed = [self._is_needed(each, verb, checkfirst, is_part=bool(tables)) for each in statements]
-            for statement, is_needed in zip(statements, needed, strict=True):
-                if is_needed is not False:
-                    origin = origin_of(run)
-                    origin.is_conditional |= is_needed is None
-                    origin.is_repeatable, origin.has_stand_ins = False, bool(builder.guesses)
-                    self._send(run, statement.sql, origin)
-        if cause:
-            self.unread(run, cause, about=[table.name for table in tables])
-
-    def _is_needed(self, statement: SchemaStatement, verb: str, checkfirst: Any, *, is_part: bool) -> bool | None:
-        """Types and sequences are looked for unless the script says not to, and always as part of a table."""
-        is_shared = statement.kind in ("type", "sequence")
-        if not (checkfirst or (is_shared and (is_part or checkfirst is None))):
-            return True
-        if statement.kind == "type":
-            exists = self.reflector.has_type(statement.name, statement.namespace)
-        elif statement.kind == "index" and not is_part:
-            exists = self.reflector.has_index(statement.table, statement.name, statement.namespace)
-        else:
-            exists = self.reflector.has_table(statement.table, statement.namespace) if statement.table else None
-        return None if exists is None else exists == (verb == "drop")
 
 
 def _matters_on_postgres(keyword: tuple[str, Any]) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from checks.sources.alembic.library.terms import FACTS, Made, Term, database_of
+from checks.sources.alembic.library.terms import FACTS, Made, Term, create_or_drop, database_of
 from checks.sources.alembic.python.values import (
     HOLE,
     UNKNOWN,
@@ -60,7 +60,7 @@ class MetaData(Term):
             run.world.unread(f"`{method}` acts on whichever models the application has when it runs")
             return
         chosen = self.all_tables(run) if tables is None else run.iterate(tables)[0]
-        database_of(run).create_or_drop(run, list(chosen), method.removesuffix("_all"), checkfirst)
+        create_or_drop(run, list(chosen), method.removesuffix("_all"), bind, checkfirst)
 
     def truth(self, run: Interpreter) -> bool:
         return True

@@ -72,8 +72,8 @@ class Term(Value):
         return UNKNOWN if operator in ("In", "NotIn") else Operation(operator, operands)
 
 
-def create_or_drop(run: Interpreter, term: Value, verb: str, /, bind: Any = None, checkfirst: Any = None) -> None:
-    database_of(run).create_or_drop(run, term, verb, checkfirst)
+def create_or_drop(run: Interpreter, term: Any, verb: str, /, bind: Any = None, checkfirst: Any = None) -> None:
+    _world_of(run).create_or_drop(term, verb, checkfirst)
 
 
 def _unreadable(run: Interpreter, name: str, /, *args: Any, **kwargs: Any) -> Any:

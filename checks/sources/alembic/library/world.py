@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from checks.core.text import code
-from checks.sources.alembic.library import describing, models, packages, terms
+from checks.sources.alembic.library import creating, describing, models, packages, terms
 from checks.sources.alembic.library.connections import Connection, OrmSession, change_rows
 from checks.sources.alembic.library.database import Database
 from checks.sources.alembic.library.resolving import decorated_type
@@ -66,6 +66,9 @@ class AlembicWorld:
         self.database.report_undefined(self.run, name)
         forgotten = self.library(name)
         return Unknown(name, Reach.LIVE) if forgotten is MISSING else forgotten
+
+    def create_or_drop(self, subject: Any, verb: str, checkfirst: Any) -> None:
+        creating.create_or_drop(self.run, subject, verb, checkfirst)
 
     def text_of(self, term: terms.Term) -> str:
         return describing.text_of(self.run, term)

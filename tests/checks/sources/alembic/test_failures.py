@@ -77,3 +77,14 @@ def test_an_early_return_excuses_a_failure_only_once_rows_were_read(guard, rule)
 def test_an_early_return_may_guard_against_what_is_already_there():
     body = 'if settings.HAS_NOTE:\n    return\nop.add_column("orders", sa.Column("note", sa.Text))'
     assert verdict(review_script(body, OUTSIDE)) == "online"
+
+
+@pytest.mark.parametrize("dialect", ["postgres", "mysql"])
+def test_a_table_is_new_on_the_side_that_creates_it(dialect):
+    body = """
+        if settings.HAS_TAGS:
+            op.drop_column("tags", "old")
+            return
+        op.create_table("tags", sa.Column("id", sa.Integer, primary_key=True), sa.Column("n", sa.Integer, index=True))
+    """
+    assert {finding.line for finding in review_script(body, OUTSIDE, dialect=dialect).findings} == {11}
