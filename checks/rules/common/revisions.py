@@ -117,4 +117,7 @@ _IF_WANTED = 'if os.environ.get("WITH_STATE"):'
 def conditional_call_rejected(step: Step, context: Context) -> Iterator[Problem]:
     failure, statement = step.failure, step.statement
     if failure and failure.kind is not Rejection.OTHER and statement.conditional and statement.call:
-        yield Problem(f"{context.target} rejects this statement if it runs.", failure.reason, failure.remedy)
+        detail = failure.reason
+        if failure.kind is Rejection.INSIDE_TRANSACTION:
+            detail += " If the application hands Alembic a connection that autocommits, set `transaction = false`."
+        yield Problem(f"{context.target} rejects this statement if it runs.", detail, failure.remedy)

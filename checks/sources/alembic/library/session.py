@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from checks.core.impact import Failure
+from checks.core.impact import Failure, Rejection, Step
 from checks.core.statement import Call
 from checks.core.target import Dialect
 from checks.rules.common.revisions import RefusedCall
@@ -23,6 +23,7 @@ class Session:
         self._own_sql: list[str] = []
         self._path, self._sent = "", 0
         self._driver_is_misled = False  # it takes a transaction to be open that the script has committed
+        self._may_autocommit = False  # a script has shipped that could not have run in a transaction
         self.may_hold_locks = False  # that a long read would prolong
         self.autocommit_blocks = 0
         self.origins: list[Origin] = []
@@ -82,10 +83,18 @@ class Session:
             origin.statements.append(statement)
             for step in replay.engine.execute(statement, judged=replay.judged):
                 if replay.observer:
-                    replay.observer.on_step(origin.settled(step, failure))
+                    replay.observer.on_step(self._excused(origin.settled(step, failure)))
+            if not replay.judged and "CONCURRENTLY" in statement.sql and replay.engine.in_transaction:
+                self._may_autocommit |= not replay.engine.fits_one_transaction([statement])
             self.may_hold_locks |= not statement.sql[:6].upper().startswith(("SELECT", "INSERT", "UPDATE", "DELETE"))
         if replay.target.dialect is Dialect.POSTGRES and not (self.autocommits or replay.engine.in_transaction):
             self._driver_is_misled = replay.judged and not self._environment.driver_sees_commit
+
+    def _excused(self, step: Step) -> Step:
+        is_in_doubt = self._may_autocommit and step.statement.conditional
+        if is_in_doubt and step.failure and step.failure.kind is Rejection.INSIDE_TRANSACTION:
+            step.failure = None
+        return step
 
     def unread(self, origin: Origin, cause: str, *, keeps_schema: bool = False) -> None:
         if self.replay.judged or not keeps_schema:

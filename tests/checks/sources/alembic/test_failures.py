@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from tests.checks.sources.alembic.real_alembic import upgrade
-from tests.checks.sources.alembic.scripts import BASE, CHANGE, ENV, project, review_script
+from tests.checks.sources.alembic.scripts import BASE, CHANGE, ENV, TABLES, project, review_script, script
 from tests.support.reviewing import rule_names, verdict
 
 REQUIRED = 'op.add_column("orders", sa.Column("ref", sa.Text, nullable=False))'
@@ -88,3 +88,10 @@ def test_a_table_is_new_on_the_side_that_creates_it(dialect):
         op.create_table("tags", sa.Column("id", sa.Integer, primary_key=True), sa.Column("n", sa.Integer, index=True))
     """
     assert {finding.line for finding in review_script(body, OUTSIDE, dialect=dialect).findings} == {11}
+
+
+def test_a_guarded_concurrent_index_is_a_warning_unless_one_like_it_has_shipped():
+    guarded = 'if settings.WANTED:\n    op.create_index("ix_{0}", "orders", ["{0}"], postgresql_concurrently=True)'
+    shipped = {BASE: script(TABLES + guarded.format("total"), OUTSIDE, revision="f9", parent=None)}
+    reports = (review_script(guarded.format("note"), OUTSIDE, files) for files in ({}, shipped))
+    assert ["conditional-call-rejected" in rule_names(report) for report in reports] == [True, False]
