@@ -4,17 +4,12 @@ import argparse
 import compileall
 import os
 import platform
+from importlib import import_module
 
-from benchmarks import accuracy, faults, histories, service, speed
 from tests.support.processes import ROOT
 
-PARTS = {
-    "speed": speed.rows,
-    "service": service.rows,
-    "accuracy": accuracy.rows,
-    "histories": histories.rows,
-    "faults": faults.rows,
-}
+# Each is imported in its turn: a child's peak memory starts from the size of this process.
+PARTS = ("speed", "service", "accuracy", "histories", "faults")
 
 
 def main():
@@ -26,7 +21,7 @@ def main():
     print(f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}")
     for name in chosen:
         print()
-        for number, row in enumerate(PARTS[name]()):
+        for number, row in enumerate(import_module(f"benchmarks.{name}").rows()):
             print("|", " | ".join(row), "|", flush=True)
             if number == 0:
                 print("|---" * len(row) + "|")
