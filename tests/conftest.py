@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from tests.support.processes import NOT_PACKAGED
 from tests.support.servers import Mysql, start_mariadb, start_postgres
 
 # The stand-in for GitHub is on loopback, whatever proxy the machine has.
@@ -38,6 +39,6 @@ def mysql_family(request):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("NO_SKIPS"):
+    if report.skipped and os.environ.get("NO_SKIPS") and NOT_PACKAGED not in str(report.longrepr):
         report.outcome, report.longrepr = "failed", f"NO_SKIPS is set, but: {report.longrepr}"
     return report

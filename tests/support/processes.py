@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 NODE_MODULES = ROOT / "tests" / "node_modules"
+NOT_PACKAGED = "is not packaged for this processor"  # the one reason to skip that CI allows
 COMMAND = str(Path(sys.executable).with_name("migration-review"))
 
 

@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import platform
 import shutil
 import signal
 import subprocess
@@ -15,8 +16,9 @@ from urllib.parse import unquote, urlsplit
 
 import psycopg
 import pymysql
+import pytest
 
-from tests.support.processes import NODE_MODULES, free_port, is_root, need, wait_for
+from tests.support.processes import NODE_MODULES, NOT_PACKAGED, free_port, is_root, need, wait_for
 
 POSTGRES_SETTINGS = ("fsync=off", "synchronous_commit=off", "full_page_writes=off", "autovacuum=off", "timezone=UTC")
 MARIADB_SETTINGS = (
@@ -90,6 +92,8 @@ def postgres_home(major):
 
 @contextmanager
 def start_postgres(major):
+    if postgres_home(major) is None and major not in (15, 16, 18) and platform.machine() != "x86_64":
+        pytest.skip(f"PostgreSQL {major} {NOT_PACKAGED}")
     home = need(postgres_home(major), f"PostgreSQL {major}")
     _link_libraries(home)
     with _server_folder() as folder:
