@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Iterable, Sequence
 
@@ -17,14 +18,18 @@ from checks.sources.alembic.migration import AlembicMigration, Project
 from checks.sources.alembic.parsing import PythonFile
 from checks.sources.alembic.script import Script, load_script
 from checks.sources.baseline import baseline_migrations
+from checks.sources.engines import MYSQL, POSTGRES
 from checks.sources.history_faults import edit_faults
 from checks.sources.migration import Change, Fault, History
+from checks.sources.sql_signs import Signs
 from checks.sources.targets import find_target
 
 RUNNER = "alembic"
 _FOLDER_WORDS = ("version", "revision", "migrat", "alembic")
 _FOLDER_NAMES = frozenset({"db", "database", "schema", "ddl", "changes", "changesets", "patches", "upgrades"})
 _CLEAR_MAJORITY = 4
+_ASKS_FOR_SERVER = r"\.dialect\b|\.name\s*(?:[=!]=|in\b)|\.url\b|(?i:sqlite)"
+_STATEMENT = r"(?i)\s*(?:ALTER|CREATE|DROP|RENAME|INSERT|UPDATE|DELETE)\s"
 _REVISION_NAMES = (
     r"^(?:[mrv]|rev|revision|step)?[-_]?\d",
     r"(?:^|[-_.])(?=[a-z]*\d[a-z]*\d|[a-f]{0,11}\d|[a-f]{12})[0-9a-z]{12}[-_.]",  # an id, generated or made to look so
@@ -139,6 +144,8 @@ class _Finder:
             or _dialect_of([environment.file])
         )
         target = find_target(change.tree, folder, settings, hint=shown if isinstance(shown, Dialect) else None)
+        if target.dialect_assumed and _sends_mysql([script.file for script in scripts]):
+            target = find_target(change.tree, folder, settings, hint=Dialect.MYSQL)
         if layout.engine and not isinstance(layout.engine, Dialect):
             problem = Problem(
                 f"This migration is for {layout.engine}, so it was not reviewed.",
@@ -188,3 +195,13 @@ def _dialect_of(files: Sequence[PythonFile]) -> Dialect | None:
     if postgres > _CLEAR_MAJORITY * mysql:
         return Dialect.POSTGRES
     return Dialect.MYSQL if mysql > _CLEAR_MAJORITY * postgres else None
+
+
+def _sends_mysql(files: Sequence[PythonFile]) -> bool:
+    """By the SQL of the scripts that do not ask which server they are on."""
+    sending = (file for file in files if file.source and "execute(" in file.source.text)
+    unguarded = (file for file in sending if file.source and not re.search(_ASKS_FOR_SERVER, file.source.text))
+    calls = (node for file in unguarded for top in file.body for node in ast.walk(top) if isinstance(node, ast.Call))
+    texts = (each.value for call in calls for each in call.args if isinstance(each, ast.Constant))
+    votes = Signs(text for text in texts if isinstance(text, str) and re.match(_STATEMENT, text)).votes()
+    return votes[MYSQL] > _CLEAR_MAJORITY * votes[POSTGRES]

@@ -91,6 +91,12 @@ class Environment:
         level = self.option("isolation_level")
         return isinstance(level, ast.Constant) and level.value == "AUTOCOMMIT"
 
+    def delegates(self) -> bool:
+        """Whether it has the application run the scripts, on a connection that we know nothing of."""
+        nodes = self._online_nodes
+        is_imported = any(isinstance(node, ast.alias) and "run_migrations" in node.name for node in nodes)
+        return is_imported and not any(isinstance(node, ast.Attribute) and node.attr == "configure" for node in nodes)
+
     def timeouts(self, dialect: Dialect) -> list[str]:
         """As SET statements, whether they are sent as such or as options of the connection."""
         names = _TIMEOUTS[dialect]

@@ -139,7 +139,11 @@ class Builder:
     def _operation(operator: str, operands: list[Any]) -> Any:
         if not any(isinstance(each, sa.ClauseElement | sa.ColumnCollection) for each in operands):
             raise UntranslatableError(unknown_cause(None))
-        return operands[0][operands[1]] if operator == "Item" else FUNCTIONS[operator](*operands)
+        if operator != "Item":
+            return FUNCTIONS[operator](*operands)
+        owner, key = operands
+        is_untyped = isinstance(owner, sa.ColumnClause) and isinstance(owner.type, sa.types.NullType)
+        return (sa.type_coerce(owner, sa.JSON) if is_untyped else owner)[key]
 
     def _made(self, term: terms.Made) -> Any:
         if term.kind in ("Column", "mapped_column"):

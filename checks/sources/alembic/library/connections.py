@@ -51,6 +51,8 @@ class Connection(Value):
                 return DialectValue()
             case "name":
                 return dialect_name(run)
+            case "dbapi_connection" | "driver_connection" if self._is_alembics:
+                return _DriverConnection()
             case "connection" | "sync_connection" | "dbapi_connection" | "driver_connection" | "cursor":
                 return returning(self) if name == "cursor" else self
             case "engine" | "bind" | "sync_engine":
@@ -109,6 +111,14 @@ class Connection(Value):
             database.session.autocommit_blocks -= self._autocommits
         database.has_read_rows = True
         return ROWS
+
+
+class _DriverConnection(Connection):
+    """The one under Alembic's, so its autocommit switch holds for `op` too."""
+
+    def set_attribute(self, run: Interpreter, name: str, value: Any) -> None:
+        if name == "autocommit":
+            database_of(run).session.driver_autocommits = value is True
 
 
 def _commit(run: Interpreter, /) -> None:

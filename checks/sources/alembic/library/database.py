@@ -96,7 +96,8 @@ class Database:
         named = call.by_name()
         table = call.batch.table_name if call.batch else named.get("table_name", named.get("source_table"))
         if self.target.dialect is Dialect.POSTGRES:
-            call = call._replace(kwargs=dict(filter(_matters_on_postgres, call.kwargs.items())))
+            call = call._replace(kwargs=_postgres_options(call.kwargs))
+        origin.has_guessed_names = self._has_unknown_convention and _has_unnamed_index(call)
         self._track_assumed(call, table, named.get("schema"), origin)
         translate = self.translator.operation if self.session.replay.judged else self.translator.familiar_operation
         tried: list[Builder] = []
@@ -185,6 +186,7 @@ class Database:
         if run.importing or is_harmless_read or (head in OF_ROWS and not self.session.replay.judged):
             return
         origin.is_generated, origin.is_repeatable = head not in ("text", "DDL"), parameters is None
+        origin.has_guessed_names = self._has_unknown_convention and not origin.is_generated
         if as_is and type(statement) is str:
             self.send(run, statement if parameters is None else holes.driver_parameters_as_holes(statement), origin)
             return
@@ -228,6 +230,21 @@ class Database:
                 self.session.unread(origin, cause, keeps_schema=True)
             else:
                 self.unread(run, cause, origin, about=re.findall(r"\w+", sql))
+
+
+def _has_unnamed_index(call: OperationCall) -> bool:
+    if call.name == "create_index":
+        return call.by_name().get("index_name", "") is None
+    indexes = (each for each in call.args if isinstance(each, terms.Made) and each.kind == "Index")
+    return any(index.args and index.args[0] is None for index in indexes)
+
+
+def _postgres_options(given: Keywords) -> Keywords:
+    """An index that a setting may have built or dropped concurrently is judged both ways."""
+    options = dict(filter(_matters_on_postgres, given.items()))
+    if isinstance(options.get("postgresql_concurrently"), Unknown):
+        options["postgresql_concurrently"] = Either([False, True])
+    return options
 
 
 def _matters_on_postgres(keyword: tuple[str, Any]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 # Signs that a script ends the transaction after an error, or works on a connection of its own.
 _WAYS_TO_RECOVER = ("rollback", "commit", "savepoint", "begin", "connect(")
+_NAMES_AN_INDEX = r"^CREATE (?:UNIQUE )?INDEX"
+_FINDS_BY_NAME = r"(?i)\b(?:DROP|RENAME|VALIDATE|ALTER)\s+(?:CONSTRAINT|INDEX|FOREIGN|KEY|CHECK)\b"
 _CAUGHT_IN_VAIN = "Catching the error does not help, since it aborts the transaction."
 
 
@@ -33,6 +36,7 @@ class Origin:
     is_caught_in_vain: bool = False  # in a `try`, though an error would abort the transaction
     is_generated: bool = True
     has_stand_ins: bool = False  # for values that are unknown
+    has_guessed_names: bool = False  # of indexes and constraints, for want of the naming convention
     is_repeatable: bool = True  # `op.execute` of its statements would do just the same
     autocommits: bool = False
     statements: list[Statement] = field(default_factory=list)
@@ -55,13 +59,17 @@ class Origin:
     def settled(self, step: Step, failure: Failure | None) -> Step:
         """The step, with what only the script shows about whether it fails. The engine cannot see `failure`."""
         depends_on_schema = step.failure is None or step.failure.kind is Rejection.OTHER
-        if step.failure is None or (self.has_stand_ins and depends_on_schema):
+        if step.failure is None or (depends_on_schema and self._is_guesswork(step.statement)):
             step.failure = failure
         if step.failure and self.is_caught_in_vain:
             step.failure = step.failure._replace(reason=f"{step.failure.reason} {_CAUGHT_IN_VAIN}")
         if self.may_be_skipped and not (self.is_conditional or depends_on_schema or step.statement.outer):
             step.statement.conditional = False  # it fails wherever the script does anything at all
         return step
+
+    def _is_guesswork(self, statement: Statement) -> bool:
+        needs_name = _NAMES_AN_INDEX if self.is_generated else _FINDS_BY_NAME
+        return self.has_stand_ins or (self.has_guessed_names and bool(re.search(needs_name, statement.sql)))
 
 
 def origin_of(run: Interpreter, operation: OperationCall | None = None) -> Origin:

@@ -26,7 +26,10 @@ from checks.sources.alembic.python.values import (
 if TYPE_CHECKING:
     from checks.sources.alembic.python.interpreter import Interpreter
 
-_COMPANION_MODULES = words("sql sqltypes types sqlalchemy utils generics uuid json vector encrypted encrypted_type")
+_COMPANION_MODULES = words(
+    "sql sqltypes types sqlalchemy utils generics uuid json vector halfvec encrypted encrypted_type ts_vector arrow "
+    "url scalar_list choice email ip_address timezone"
+)
 
 
 def _column_type(usual: Made, mysql: Made | None = None) -> Native:
@@ -87,6 +90,9 @@ class _FlaskExtension(Package):
         return self._members[name] if name in self._members else super().attribute(run, name)
 
 
+FLASK_EXTENSION = Native(lambda run, /, *args, **options: _FlaskExtension(models.new_base(run, **options)))
+
+
 def _alembic(name: str) -> Record:
     members = {"op": OP, "context": CONTEXT, "Operations": OP, "MigrationContext": CONTEXT}
     return Record(name, members, Reach.FOREIGN)
@@ -121,9 +127,7 @@ _TYPES: dict[str, Keywords] = {
         "GUID": _column_type(make("postgresql.UUID"), make("CHAR", 36)),
         "TIMESTAMPAware": _column_type(make("TIMESTAMP", timezone=True)),
     },
-    "flask_sqlalchemy": {
-        "SQLAlchemy": Native(lambda run, /, *args, **options: _FlaskExtension(models.new_base(run, **options)))
-    },
+    "flask_sqlalchemy": {"SQLAlchemy": FLASK_EXTENSION},
     "lazy_object_proxy": {"Proxy": Native(lambda run, factory, /: run.call(factory))},
 }
 _SQLMODEL = {"AutoString": Native(_auto_string), "GUID": _column_type(make("postgresql.UUID"), make("CHAR", 32))}

@@ -23,17 +23,19 @@ class Session:
         self._own_sql: list[str] = []
         self._path, self._sent = "", 0
         self._driver_is_misled = False  # it takes a transaction to be open that the script has committed
-        self._may_autocommit = False  # a script has shipped that could not have run in a transaction
+        self._may_autocommit = environment.delegates()  # or a script has shipped that no transaction could hold
         self.may_hold_locks = False  # that a long read would prolong
         self.autocommit_blocks = 0
+        self.driver_autocommits = False
         self.origins: list[Origin] = []
 
     @property
     def autocommits(self) -> bool:
-        return not self._wraps or self.autocommit_blocks > 0
+        return not self._wraps or self.driver_autocommits or self.autocommit_blocks > 0
 
     def start_script(self, path: str) -> None:
         self._path, self._sent, self.origins, self.autocommit_blocks = path, 0, [], 0
+        self.driver_autocommits = False
         if self.replay.opens_change or not self._is_connected:
             self.commit()
             self.replay.engine.connect()

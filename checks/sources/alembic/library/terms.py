@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, cast
 
 from checks.core.text import code
+from checks.sources.alembic.python.objects import Instance
 from checks.sources.alembic.python.values import (
     HOLE,
     MISSING,
@@ -88,7 +89,17 @@ class Name(Term):
         self.name, self.dialect = name, dialect
 
     def attribute(self, run: Interpreter, name: str) -> Any:
+        if name == "__init__":
+            return Native(self._initialize)
         return self.name if name == "__name__" else super().attribute(run, name)
+
+    def _initialize(self, run: Interpreter, instance: Any, /, *args: Any, **kwargs: Any) -> None:
+        """`Base.__init__(self)`, the old way to write `super().__init__()`. The first base decides the SQL."""
+        base = next(iter(instance.kind.outside), None) if isinstance(instance, Instance) else None
+        if not isinstance(base, Name):
+            _unreadable(run, "__init__")
+        elif base.name == self.name:
+            instance.arguments = args, kwargs
 
     def item(self, run: Interpreter, key: Any) -> Any:
         return self  # a type argument

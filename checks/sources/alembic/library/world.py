@@ -143,6 +143,10 @@ class AlembicWorld:
     def member(self, owner: Class | Instance, name: str, found: Any) -> Any:
         kind = owner.kind if isinstance(owner, Instance) else owner
         base = kind.outside[0]
+        if base is packages.FLASK_EXTENSION and isinstance(owner, Instance) and found is MISSING:
+            if "extension" not in kind.notes:
+                kind.notes["extension"] = self.run.call(base, *owner.arguments)
+            return self.run.attribute(kind.notes["extension"], name)
         if isinstance(base, terms.Term | Native):
             return self._member_of_construct(owner, name, found)
         if models.is_model(kind):

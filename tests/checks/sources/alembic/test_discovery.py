@@ -202,3 +202,16 @@ def test_a_remote_tree_makes_few_round_trips():
     tree = Remote(files)
     assert review_change(Change(tree, [f"{FOLDER}/r59.py"]), Config()).files[0].coverage is Coverage.FULL
     assert tree.trips <= 4
+
+
+@pytest.mark.parametrize(
+    ("body", "dialect"),
+    [
+        ('op.execute("ALTER TABLE orders MODIFY note text")', Dialect.MYSQL),
+        ('if op.get_bind().dialect.name == "mysql":\n    op.execute("ALTER TABLE t MODIFY a text")', Dialect.POSTGRES),
+        ("op.execute(\"UPDATE orders SET note = 'modify `it`'\")", Dialect.POSTGRES),
+    ],
+)
+def test_without_other_evidence_the_dialect_comes_from_sql_that_always_runs(body, dialect):
+    (history,) = find_alembic_histories(Change(MemoryTree(project(body)), [CHANGE]), Config())
+    assert history.target.dialect is dialect

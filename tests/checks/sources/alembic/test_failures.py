@@ -95,3 +95,24 @@ def test_a_guarded_concurrent_index_is_a_warning_unless_one_like_it_has_shipped(
     shipped = {BASE: script(TABLES + guarded.format("total"), OUTSIDE, revision="f9", parent=None)}
     reports = (review_script(guarded.format("note"), OUTSIDE, files) for files in ({}, shipped))
     assert ["conditional-call-rejected" in rule_names(report) for report in reports] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        'op.create_index(None, "orders", ["state", "note"])',
+        'op.create_table("t", sa.Column("a", sa.Text, index=True), sa.Column("b", sa.Text), sa.Index(None, "a", "b"))',
+        'op.execute("ALTER TABLE customers DROP CONSTRAINT uq_customers_email")',
+    ],
+)
+def test_a_name_that_an_unknown_convention_may_decide_is_no_failure(body):
+    assert verdict(review_script(body)) == "fails"
+    assert verdict(review_script(body, files=UNKNOWN_CONVENTION)) != "fails"
+
+
+@pytest.mark.parametrize(
+    "body",
+    ['op.create_index("ix_orders_state", "orders", ["note"])', 'op.execute("ALTER TABLE orders ADD note text")'],
+)
+def test_an_unknown_convention_excuses_no_other_name(body):
+    assert verdict(review_script(body, files=UNKNOWN_CONVENTION)) == "fails"

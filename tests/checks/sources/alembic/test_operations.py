@@ -256,3 +256,43 @@ def test_the_naming_convention_comes_from_the_models():
     }
     sql = sent('op.create_unique_constraint(None, "orders", ["note"])', files=files)
     assert sql == ["ALTER TABLE orders ADD CONSTRAINT uq_orders_note UNIQUE (note)"]
+
+
+def test_an_index_that_a_setting_may_build_concurrently_is_judged_both_ways():
+    body = 'op.create_index("ix", "orders", ["note"], postgresql_concurrently=os.environ.get("ONLINE") == "1")'
+    assert sent(body, "import os") == [
+        "? CREATE INDEX ix ON orders (note)",
+        "? CREATE INDEX CONCURRENTLY ix ON orders (note)",
+    ]
+
+
+def test_a_type_may_initialize_its_bases_by_name():
+    top = """
+        class Code(sa.TypeDecorator, sa.types.SchemaType):
+            impl = sa.String
+            def __init__(self):
+                sa.TypeDecorator.__init__(self, 12)
+                sa.types.SchemaType.__init__(self)
+    """
+    assert sent('op.add_column("orders", sa.Column("a", Code()))', top) == [
+        "ALTER TABLE orders ADD COLUMN a VARCHAR(12)"
+    ]
+
+
+def test_a_companions_type_is_found_under_its_own_module():
+    body = 'op.add_column("orders", sa.Column("a", sqlalchemy_utils.types.ts_vector.TSVectorType()))'
+    assert sent(body, "import sqlalchemy_utils") == ["ALTER TABLE orders ADD COLUMN a TSVECTOR"]
+
+
+def test_a_subclass_of_the_flask_extension_has_its_session():
+    top = "import flask_sqlalchemy\nclass Own(flask_sqlalchemy.SQLAlchemy): pass\ndb = Own()"
+    assert sent('db.session.execute("DELETE FROM orders")', top) == ["DELETE FROM orders"]
+
+
+def test_a_column_without_a_type_can_be_read_as_json():
+    body = """
+        orders = sa.table("orders", sa.column("note"), sa.column("facts"))
+        op.execute(orders.update().values(note=orders.c.facts["note"].as_string()))
+    """
+    (sql,) = sent(body)
+    assert "orders.facts ->> 'note'" in sql

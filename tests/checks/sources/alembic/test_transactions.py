@@ -112,3 +112,18 @@ def test_a_stand_in_for_an_unknown_value_causes_no_failure(dialect):
 def test_a_timeout_of_zero_does_not_count():
     report = review_script(ADD_COLUMN, files=env("connection.execute('SET lock_timeout = 0')"))
     assert "missing-lock-timeout" in rule_names(report)
+
+
+def test_the_drivers_own_autocommit_switch_holds_for_op():
+    switch = "op.get_bind().connection.dbapi_connection.autocommit"
+    body = f"op.get_bind().connection.commit()\n{switch} = True"
+    assert verdict(review_script(f"{body}\n{CONCURRENT}")) == "online"
+    assert verdict(review_script(f"op.get_bind().autocommit = True\n{CONCURRENT}")) == "fails"
+    assert verdict(review_script(f"{body}\n{switch} = False\n{CONCURRENT}")) == "fails"
+
+
+def test_a_call_that_may_not_run_is_excused_when_the_application_opens_the_connection():
+    body = f'if os.environ.get("INDEX"):\n    {CONCURRENT}'
+    files = {ENV: "from shop.storage import run_migrations_online\nrun_migrations_online()"}
+    assert "conditional-call-rejected" in rule_names(review_script(body, "import os"))
+    assert "conditional-call-rejected" not in rule_names(review_script(body, "import os", files))
