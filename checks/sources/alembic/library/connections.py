@@ -47,13 +47,11 @@ class Connection(Value):
         match name:
             case "execute" | "exec_driver_sql" | "executemany" | "scalar" | "scalars":
                 return Native(self.execute, is_handle=True)
-            case "dialect":
-                return DialectValue()
-            case "name":
-                return dialect_name(run)
-            case "dbapi_connection" | "driver_connection" if self._is_alembics:
-                return _DriverConnection()
-            case "connection" | "sync_connection" | "dbapi_connection" | "driver_connection" | "cursor":
+            case "dialect" | "name":
+                return dialect_name(run) if name == "name" else DialectValue()
+            case "dbapi_connection" | "driver_connection":
+                return _DriverConnection() if self._is_alembics else self
+            case "connection" | "sync_connection" | "cursor":
                 return returning(self) if name == "cursor" else self
             case "engine" | "bind" | "sync_engine":
                 return Connection(is_alembics=False)

@@ -101,7 +101,7 @@ class Resolver:
         run, kind = self._run, value.kind
         if value.plain is not MISSING:
             return value.plain
-        if not kind.outside or models.is_model(kind):
+        if not kind.outside or models.is_model(kind) or kind.markers & {"dict", "list", "set"}:
             return value
         base = kind.outside[0]
         if not isinstance(base, terms.Term):

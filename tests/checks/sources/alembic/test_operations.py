@@ -296,3 +296,9 @@ def test_a_column_without_a_type_can_be_read_as_json():
     """
     (sql,) = sent(body)
     assert "orders.facts ->> 'note'" in sql
+
+
+def test_a_tracked_dictionary_is_a_mere_value():
+    top = "from sqlalchemy.ext.mutable import Mutable\nclass Facts(Mutable, dict): pass"
+    body = 'op.execute(sa.table("orders", sa.column("note")).update().values(note=Facts(a=1)))'
+    assert sent(body, top) == ["UPDATE orders SET note=$1"]
