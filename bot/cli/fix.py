@@ -1,7 +1,5 @@
 """`check --fix`: applies fixes in memory until none is left, then writes the files."""
 
-from __future__ import annotations
-
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Sequence

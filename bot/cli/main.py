@@ -54,16 +54,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _help_formatter(prog: str) -> argparse.HelpFormatter:
+    """Without a width, argparse imports shutil and three compression libraries on every run to find one."""
+    columns = os.get_terminal_size(1).columns if os.isatty(1) else 0
+    return argparse.HelpFormatter(prog, width=(columns or 80) - 2)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="migration-review",
+        formatter_class=_help_formatter,
         description="Works out what SQL and Alembic migrations will do to a live PostgreSQL, MySQL or MariaDB server.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog)
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        return commands.add_parser(
+            name, help=summary, description=sentence, epilog=epilog, formatter_class=_help_formatter
+        )
 
     _add_check_options(
         command("check", "review migrations", "Exit status: 0 nothing blocks, 1 something blocks, 2 could not check.")

@@ -1,7 +1,5 @@
 """Describes the rules from their definitions. `python -m bot.cli.reference` prints docs/rules.md."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from pathlib import PurePosixPath

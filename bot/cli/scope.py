@@ -1,7 +1,5 @@
 """Turns the paths on the command line into changes to review."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections import defaultdict

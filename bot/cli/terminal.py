@@ -9,11 +9,11 @@ from functools import cache
 from typing import Any
 
 # Control characters and the marks that reorder text: a migration must not be able to redraw the screen.
-_UNPRINTABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_UNPRINTABLE = "[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]"
 
 
 def printable(line: str) -> str:
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], line)
+    return line if line.isprintable() else re.sub(_UNPRINTABLE, lambda found: ascii(found[0])[1:-1], line)
 
 
 def paint(text: str, colour: Any = None, *, bold: bool = False) -> str:

@@ -50,6 +50,8 @@ def decode(data: bytes, *, is_python: bool = False) -> SourceText:
     refuse_if_too_large(len(data))
     if data.startswith(_LFS_POINTER):
         raise UnreadableFileError("it is a Git LFS pointer, and the content is stored elsewhere")
+    if data.isascii() and not is_python and b"\0" not in data:
+        return _as_source(data.decode(), "utf-8", b"", has_strays=False)
     bom, encoding = next((mark for mark in _MARKS if data.startswith(mark[0])), (b"", None))
     data = data[len(bom) :]
     encoding = encoding or _unmarked_utf16(data) or (_declared_encoding(data) if is_python else None)

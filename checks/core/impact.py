@@ -1,7 +1,5 @@
 """What the server does when it runs a statement."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto

@@ -4,8 +4,6 @@ Rules see an operation just after it was applied: `table` is the live table, and
 An engine subclasses Operation for what only its server does.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any

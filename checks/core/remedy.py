@@ -1,7 +1,5 @@
 """Safer SQL, as an engine proposes it. The file's source turns it into a fix in place, or into a plan."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The result of a review."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple

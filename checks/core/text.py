@@ -1,7 +1,5 @@
 """File text, and the markup of messages."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -45,7 +45,7 @@ class Catalog(Schema):
         self.outside_functions: set[str] = set()  # the history calls them, so they exist whatever the version
         self._removed: dict[Key, int] = {}  # names of relations that were dropped or renamed, with the epoch
         self.has_casts = False  # the history creates casts or operators
-        self._removed_types: dict[Key, int] = {}
+        self.removed_types: dict[Key, int] = {}
         self._constraint_owners: dict[str, dict[PgTable, None]] = {}  # tables that have, or had, one of that name
         self._has_history = False
         self._new: list[PgTable] = []
@@ -69,7 +69,8 @@ class Catalog(Schema):
 
     @property
     def search_path(self) -> list[str]:
-        path = self._session.setting("search_path")
+        if not (path := self._session.setting("search_path")):
+            return [PUBLIC]
         return [each for each in path if each not in ("$user", "pg_catalog", "")] or [PUBLIC]
 
     def home(self, name: Name) -> Key:
@@ -127,8 +128,9 @@ class Catalog(Schema):
         return self._search(self._removed, name) == self.epoch
 
     def add(self, relation: PgTable | PgIndex) -> None:
-        self._journal.put(self.relations, key_of(relation), relation)
-        self._journal.remove(self._removed, key_of(relation))
+        key = key_of(relation)
+        self._journal.put(self.relations, key, relation)
+        self._journal.remove(self._removed, key)
         if isinstance(relation, PgTable) and relation.temporary:
             self._temporary.append(relation)
 
@@ -146,18 +148,18 @@ class Catalog(Schema):
         self._journal.put(self._removed, key, self.epoch if surely else DOUBTED)
 
     def was_type_removed(self, name: Name) -> bool:
-        return self._search(self._removed_types, name) == self.epoch and self.relation(name) is None
+        return self._search(self.removed_types, name) == self.epoch and self.relation(name) is None
 
     def add_type(self, custom: CustomType) -> None:
         self._journal.put(self.types, key_of(custom), custom)
         self.note_type_exists(key_of(custom))
 
     def note_type_exists(self, key: Key) -> None:
-        self._journal.remove(self._removed_types, key)
+        self._journal.remove(self.removed_types, key)
 
     def remove_type(self, custom: CustomType, *, surely: bool) -> None:
         self._journal.remove(self.types, key_of(custom))
-        self._journal.put(self._removed_types, key_of(custom), self.epoch if surely else DOUBTED)
+        self._journal.put(self.removed_types, key_of(custom), self.epoch if surely else DOUBTED)
 
     def assume(self, name: Name, kind: Kind = Kind.TABLE) -> PgTable:
         """A relation that the history does not show exists and holds rows."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from checks.postgres.catalog import Catalog
 from checks.postgres.model import UNKNOWN_TYPE, CustomType, DataType
-from checks.postgres.syntax.nodes import Node, literal, qualified
+from checks.postgres.syntax.nodes import Node, literal, name_of, strings
 from checks.schema.model import ColumnType
 
 SERIALS = {
@@ -38,7 +38,7 @@ MOMENTS = frozenset({"date", "timestamp", "timestamptz"})
 _TIMES = frozenset({"timestamp", "timestamptz", "time", "timetz"})
 _OTHERS = {"boolean", "uuid", "bytea", "json", "jsonb", "xml", "money", "interval", "inet", "cidr", "bit", "varbit"}
 # Every cast between two of these is listed below. Of other types nothing is certain.
-_UNDERSTOOD = NUMBERS | STRINGS | MOMENTS | _TIMES | _OTHERS | {"tsvector"}
+UNDERSTOOD = NUMBERS | STRINGS | MOMENTS | _TIMES | _OTHERS | {"tsvector"}
 _RELABELLED = {
     "text": {"varchar", "char", "citext"},
     "varchar": {"text", "char", "citext"},
@@ -83,15 +83,16 @@ _INTERVAL_FIELDS = (1 << 12, 1 << 11, 1 << 10, 1 << 3, 1 << 1, 1 << 2)  # the pa
 _INTEGER_DIGITS = {"smallint": 5, "int": 10, "bigint": 19}
 
 
+@cache
 def built_in(name: str) -> DataType:
     return DataType(ColumnType(name))
 
 
 def resolve(type_name: Node, catalog: Catalog) -> DataType:
-    name = qualified(type_name["names"])
-    is_built_in = name.namespace == "pg_catalog" or (name.namespace is None and name.name in _UNDERSTOOD)
-    custom = None if is_built_in else catalog.custom_type(name)
-    spelling = name.name if custom else _SPELLINGS.get(name.name, name.name)
+    parts = strings(type_name["names"])
+    is_built_in = parts[-2] == "pg_catalog" if len(parts) > 1 else parts[0] in UNDERSTOOD
+    custom = None if is_built_in else catalog.custom_type(name_of(parts))
+    spelling = parts[-1] if custom else _SPELLINGS.get(parts[-1], parts[-1])
     modifiers = tuple([literal(each) or "" for each in type_name["typmods"]]) if "typmods" in type_name else ()
     return DataType(_plain_type(spelling, modifiers, "arrayBounds" in type_name), custom)
 
@@ -122,7 +123,7 @@ def is_constrained(data_type: DataType) -> bool:
 
 def is_understood(data_type: DataType) -> bool:
     plain, custom = base_of(data_type)
-    return custom.labels is not None if custom else plain.name in _UNDERSTOOD
+    return custom.labels is not None if custom else plain.name in UNDERSTOOD
 
 
 def _is_same(first: DataType, second: DataType) -> bool:

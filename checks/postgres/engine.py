@@ -19,12 +19,11 @@ from checks.postgres.syntax import splitting
 from checks.postgres.syntax.seeds import read_seed
 from checks.postgres.syntax.tokens import WORD, dollar_quoted_body, scan
 
-_CANDIDATE = re.compile(r"begin|start|vacuum|reindex|cluster|discard|do|create|alter|drop", re.IGNORECASE)
-_TELLING_WORD = re.compile(
-    r"\b(?:^begin|^start|vacuum|reindex|cluster|discard|concurrently|commit|value|database|tablespace|system)\b",
-    re.IGNORECASE,
+_CANDIDATE = r"(?i)begin|start|vacuum|reindex|cluster|discard|do|create|alter|drop"
+_TELLING_WORD = (
+    r"(?i)\b(?:^begin|^start|vacuum|reindex|cluster|discard|concurrently|commit|value|database|tablespace|system)\b"
 )
-_OWN_TRANSACTION = re.compile(
+_OWN_TRANSACTION = (
     r"(?:begin|start transaction|vacuum|discard all|alter system|(?:create|drop) (?:database|tablespace)"
     r"|(?:create (?:unique )?|drop )index concurrently|reindex (?:\( [^)]*\) )?(?:schema|database|system)"
     r"|(?:reindex|alter table) .*\bconcurrently)\b|cluster (?:verbose )?$"
@@ -81,7 +80,7 @@ class PostgresEngine:
 
     def _needs_own_transaction(self, statement: Statement) -> bool:
         sql = statement.sql
-        if not (_CANDIDATE.match(sql) and _TELLING_WORD.search(sql)):
+        if not (re.match(_CANDIDATE, sql) and re.search(_TELLING_WORD, sql)):
             return False
         tokens = list(scan(sql))
         words = "".join(f"{token.text if token.kind in (WORD, 'symbol') else '?'} " for token in tokens)
@@ -90,7 +89,7 @@ class PostgresEngine:
             return any(("commit", ";") in pairwise(token.text for token in scan(sql, *body)) for body in bodies)
         if words.startswith("alter type ") and " add value " in words:
             return not self._target.at_least(12)
-        return bool(_OWN_TRANSACTION.match(words))
+        return bool(re.match(_OWN_TRANSACTION, words))
 
     def begin(self) -> None:
         self._session.in_transaction = True

@@ -1,7 +1,5 @@
 """What can be told of an expression without running it: its type, its volatility and the objects that it uses."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Where a statement runs: at the top level, or inside DO blocks and routines."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple

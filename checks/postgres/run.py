@@ -21,6 +21,7 @@ from checks.postgres.syntax.nodes import Name, Node, find, relation_name, walk
 from checks.postgres.syntax.tokens import action_spans
 
 SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"})
+_NONZERO_DIGITS = frozenset("123456789")
 
 
 class Run:
@@ -240,7 +241,7 @@ class Run:
             held=self._held_during_work(),
             cascaded=self.cascaded or (),
             freed_names=self.freed_names or (),
-            has_lock_timeout=any(_is_limit(session.setting(name)) for name in ("lock_timeout", "statement_timeout")),
+            has_lock_timeout=_is_limit(session.setting("lock_timeout") + session.setting("statement_timeout")),
             transaction_number=session.transaction_number,
             can_move=not (self.frame.uses_result or self._uses_variables()),
             is_batch=self.frame.is_batch,
@@ -285,4 +286,4 @@ def place(other: Statement, seen_from: Statement) -> str:
 
 
 def _is_limit(setting: tuple[str, ...]) -> bool:
-    return any(digit in value for value in setting for digit in "123456789")
+    return not _NONZERO_DIGITS.isdisjoint("".join(setting))

@@ -1,7 +1,5 @@
 """The connection's state: its transaction, its settings and the locks that it holds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 

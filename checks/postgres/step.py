@@ -1,7 +1,5 @@
 """What the PostgreSQL rules are told about a statement."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto

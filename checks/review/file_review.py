@@ -59,8 +59,9 @@ class FileReview:
         if step.unread:
             self._unread[*step.statement.lines, step.unread] = step
         self._add_all(self._rules.check_step(step))
+        sql = self._as_written(fold(step.statement.sql[:_SQL_SHOWN])) if step.effects else ""
         for table, lock, work, blocks in step.effects:
-            sql, label = self._as_written(fold(step.statement.sql[:_SQL_SHOWN])), self._as_written(table.label)
+            label = self._as_written(table.label)
             self._impacts.append(StatementImpact(step.statement.lines[0], sql, label, table.is_new, lock, work, blocks))
 
     def on_unread(self, line: int, end_line: int, cause: str) -> None:

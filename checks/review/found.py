@@ -1,7 +1,5 @@
 """A problem on its way to becoming a finding."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Comments that accept a finding: ours, and Squawk's."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -16,10 +14,10 @@ from checks.rules.definition import Problem, Rule
 from checks.sources.migration import Comment, Migration
 from checks.sources.replay import Replay
 
-_OURS = re.compile(r"migration-review(?:\s*:\s*|\s+(?=ignore\b))(.*)", re.DOTALL | re.IGNORECASE)
-_ANY_MARK = re.compile(r"migration-review|squawk-ignore", re.IGNORECASE)
-_SQUAWK = re.compile(r"squawk-ignore(-file)?(?![\w-])(.*)", re.DOTALL)
-_REASON_MARK = re.compile(r"(?:^|\s)(?:--|–|—|-\s)|:\s")
+_OURS = r"(?is)migration-review(?:\s*:\s*|\s+(?=ignore\b))(.*)"
+_ANY_MARK = r"migration-review|squawk-ignore"
+_SQUAWK = r"(?s)squawk-ignore(-file)?(?![\w-])(.*)"
+_REASON_MARK = r"(?:^|\s)(?:--|–|—|-\s)|:\s"
 _SQUAWK_ALIASES = {
     "prefer-timestamptz": "prefer-timestamp-tz",
     "require-timeout-settings": "require-lock-timeout",
@@ -48,7 +46,7 @@ def apply_ignores(
 ) -> list[Complaint]:
     """Mark the accepted problems, and return what is wrong with the comments."""
     text = migration.source.text if migration.source else ""
-    if not _ANY_MARK.search(text):
+    if not re.search(_ANY_MARK, text.casefold()):
         return []
     comments = list(migration.comments(replay))
     lines = text.split("\n")
@@ -57,16 +55,16 @@ def apply_ignores(
     def parse(comment: Comment, directive: str) -> _Ignore:
         first = code_lines[comment.line]
         last = _end_of_block(lines, first, code_lines) if migration.path.lower().endswith(".py") else first
-        names, *reason = _REASON_MARK.split(directive, maxsplit=1)
+        names, *reason = re.split(_REASON_MARK, directive, maxsplit=1)
         return _Ignore(comment.line, range(first, last + 1), names.replace(",", " ").split(), fold("".join(reason)))
 
     complaints: list[Complaint] = []
     for comment in comments:
         body = comment.text.strip(" \t\n*-#")
-        ours = _OURS.search(body)
+        ours = re.search(_OURS, body)
         if ours and (ours.start() == 0 or ours[1].lower().startswith("ignore")):
             complaints += _apply_ours(parse(comment, ours[1]), problems, grader, coverage)
-        elif squawk := _SQUAWK.match(body):
+        elif squawk := re.match(_SQUAWK, body):
             _apply_squawk(parse(comment, squawk[2]), problems, grader, whole_file=bool(squawk[1]))
     return complaints
 

@@ -1,7 +1,5 @@
 """How a rule is defined."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypedDict, Unpack
@@ -50,6 +48,10 @@ class Context(NamedTuple):
     text: str = ""  # for a file rule: the whole file, with its comments and its down part
 
 
+StepCheck = Callable[[Any, Context], Iterable[Problem]]
+FileCheck = Callable[[Sequence[Any], Context], Iterable[Problem]]
+
+
 class Rule(NamedTuple):
     """A rule with neither check is reported by whoever meets the fault, such as a source."""
 
@@ -63,8 +65,8 @@ class Rule(NamedTuple):
     options: Options = MappingProxyType({})  # defaults, by their name in the config
     squawk: tuple[str, ...] = ()  # Squawk's rules whose ignore comments cover this one
     on: tuple[type[Operation], ...] = ()  # skip steps, or files, that have none of these
-    check_step: Callable[[Any, Context], Iterable[Problem]] | None = None
-    check_file: Callable[[Sequence[Any], Context], Iterable[Problem]] | None = None
+    check_step: StepCheck | None = None
+    check_file: FileCheck | None = None
 
     def concerns(self, kinds: Iterable[type[Operation]]) -> bool:
         return not self.on or any(issubclass(kind, self.on) for kind in kinds)
@@ -85,15 +87,11 @@ class _Fields(_Required, total=False):
     on: tuple[type[Operation], ...]
 
 
-def statement_rule(
-    name: str, **fields: Unpack[_Fields]
-) -> Callable[[Callable[[Any, Context], Iterable[Problem]]], Rule]:
+def statement_rule(name: str, **fields: Unpack[_Fields]) -> Callable[[StepCheck], Rule]:
     """Turn a function of one step into a rule. The catalog collects it from its module."""
     return lambda check: Rule(name, check_step=check, **fields)
 
 
-def file_rule(
-    name: str, **fields: Unpack[_Fields]
-) -> Callable[[Callable[[Sequence[Any], Context], Iterable[Problem]]], Rule]:
+def file_rule(name: str, **fields: Unpack[_Fields]) -> Callable[[FileCheck], Rule]:
     """Turn a function of all the steps of one file into a rule. Each problem names its step."""
     return lambda check: Rule(name, check_file=check, **fields)

@@ -1,7 +1,5 @@
 """What a path alone says about a file: which history it would belong to, and under what version."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from typing import NamedTuple
@@ -100,7 +98,9 @@ def _is_down_name(stem: str) -> bool:
 
 
 def _version(label: str) -> str:
-    found = _VERSION.match(label) or ((lead := re.match(_VERSION_PREFIX, label)) and _VERSION.match(label, lead.end()))
+    found = _VERSION.match(label)
+    if not found and any(map(str.isdecimal, label)) and (lead := re.match(_VERSION_PREFIX, label)):
+        found = _VERSION.match(label, lead.end())
     return found[1] if found else ""
 
 

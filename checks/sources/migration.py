@@ -1,7 +1,5 @@
 """What every kind of migration file gives the review."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple, Protocol
 

@@ -1,7 +1,5 @@
 """Puts together the history of one folder of SQL migrations."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A migration written in SQL."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property

@@ -6,7 +6,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from checks.postgres.catalog import Catalog, key_of
 from checks.postgres.model import CustomType, PgIndex, PgTable
@@ -106,20 +106,17 @@ class Evaluator:
         if kind == "A_Const":
             text = nodes.literal(node)
             return int(text) if text and "ival" in body else text == "true" if "boolval" in body else text
-        readers: dict[str, Callable[[Node], Any]] = {
-            "A_ArrayExpr": lambda array: [self.value(each) for each in array.get("elements", ())],
-            "A_Expr": self._operation,
-            "BoolExpr": self._logic,
-            "ColumnRef": self._reference,
-            "FuncCall": self._call,
-            "NullTest": self._null_test,
-            "ParamRef": lambda parameter: self._names.get(f"${parameter.get('number')}", UNKNOWN),
-            "SQLValueFunction": lambda call: self._call_named(call["op"].removeprefix("SVFOP_").lower(), []),
-            "SubLink": self._subquery,
-            "TypeCast": self._cast,
-        }
-        result = readers[kind](body) if kind in readers else UNKNOWN
+        result = self._READERS[kind](self, body) if kind in self._READERS else UNKNOWN
         return UNKNOWN if isinstance(result, str) and len(result) > _MAX_TEXT else result
+
+    def _array(self, array: Node) -> Any:
+        return [self.value(each) for each in array.get("elements", ())]
+
+    def _parameter(self, parameter: Node) -> Any:
+        return self._names.get(f"${parameter.get('number')}", UNKNOWN)
+
+    def _keyword_call(self, call: Node) -> Any:
+        return self._call_named(call["op"].removeprefix("SVFOP_").lower(), [])
 
     def _reference(self, reference: Node) -> Any:
         *qualifiers, name = strings(reference["fields"])
@@ -268,3 +265,16 @@ class Evaluator:
                 hints[name] = self.value(test["rexpr"])
         views = [nodes.relation_name(each) for each in nodes.find(sources, "RangeVar")]
         return Rows(*look_up(self._catalog, views, hints))
+
+    _READERS: ClassVar[dict[str, Callable[[Evaluator, Node], Any]]] = {
+        "A_ArrayExpr": _array,
+        "A_Expr": _operation,
+        "BoolExpr": _logic,
+        "ColumnRef": _reference,
+        "FuncCall": _call,
+        "NullTest": _null_test,
+        "ParamRef": _parameter,
+        "SQLValueFunction": _keyword_call,
+        "SubLink": _subquery,
+        "TypeCast": _cast,
+    }

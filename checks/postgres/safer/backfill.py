@@ -95,7 +95,8 @@ def _keyset_loop(
         "    SELECT {key} INTO batch_first FROM {table} WHERE {row} > {last} ORDER BY {key} LIMIT 1;",
         "END LOOP;",
     )
-    lines = [writer.sql(template, change=change(within), **parts) for template in templates]
+    parts["change"] = change(within)
+    lines = [writer.sql(template, **parts) for template in templates]
     return writer.block(lines, ("batch_first record", "batch_last record"))
 
 

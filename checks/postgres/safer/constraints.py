@@ -1,7 +1,5 @@
 """Constraints that are added first and checked afterwards, under a lock that lets writers through."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from checks.core.remedy import Remedy, SaferStep, Technique

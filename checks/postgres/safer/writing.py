@@ -1,7 +1,5 @@
 """Writes SQL in the author's manner."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A column's definition, as CREATE TABLE and ALTER TABLE both write it."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ from checks.postgres.datatypes import (
     INTEGERS,
     SERIALS,
     STRINGS,
+    UNDERSTOOD,
     base_of,
     can_cast,
     is_understood,
@@ -38,6 +37,7 @@ from checks.schema.model import ConstraintKind
 ROW_TYPE = "*"  # stands for the columns of a table whose row type another table stores
 _AFTER_TYPE = frozenset({"collate", "using", "storage", "compression", "options"})
 _ONE_WORD_TYPE = re.compile(r"(\w+(?:\([\d, ]+\))?)\s*(?:[,)]|\Z)")  # most are, and need no tokenizing
+_ONE_WORD_DEFAULT = re.compile(r"(?i:default) (\w+|'[^']*')\s*(?:[,)]|\Z)")  # likewise
 _ATTRIBUTES: dict[str, Node] = {
     "CONSTR_ATTR_DEFERRABLE": {"deferrable": True},
     "CONSTR_ATTR_DEFERRED": {"deferrable": True, "initdeferred": True},
@@ -56,8 +56,8 @@ def type_span(run: Run, definition: Node) -> Span | None:
     if not run.judged or "typeName" not in definition:
         return None
     start = definition["typeName"]["location"]
-    limit = min((each["location"] for each in bodies(definition.get("constraints"))), default=None)
-    if plain := _ONE_WORD_TYPE.match(run.sql, start, limit or len(run.sql)):
+    limit = definition["constraints"][0]["Constraint"]["location"] if "constraints" in definition else len(run.sql)
+    if plain := _ONE_WORD_TYPE.match(run.sql, start, limit):
         return plain.span(1)
     tokens = item_tokens(run.sql, start, limit)
     stop = next((number for number, token in enumerate(tokens) if number and token.text in _AFTER_TYPE), len(tokens))
@@ -66,22 +66,25 @@ def type_span(run: Run, definition: Node) -> Span | None:
 
 def clause_span(sql: str, definition: Node, clause: Node) -> Span:
     """Of one of a column definition's constraints."""
-    return clause["location"], _clause_tokens(sql, definition, clause)[-1].end
+    return clause["location"], item_tokens(sql, *_clause_bounds(sql, definition, clause))[-1].end
 
 
 def default_text(sql: str, definition: Node, clause: Node) -> str:
-    return text_after("default", sql, _clause_tokens(sql, definition, clause))
+    start, limit = _clause_bounds(sql, definition, clause)
+    plain = _ONE_WORD_DEFAULT.match(sql, start, limit)
+    return plain[1] if plain else text_after("default", sql, item_tokens(sql, start, limit))
 
 
-def _clause_tokens(sql: str, definition: Node, clause: Node) -> list[Token]:
+def _clause_bounds(sql: str, definition: Node, clause: Node) -> Span:
+    """Its start, and that of the next one."""
+    start = clause["location"]
     others = [*bodies(definition.get("constraints")), definition.get("collClause", clause)]
-    limit = min((each["location"] for each in others if each["location"] > clause["location"]), default=None)
-    return item_tokens(sql, clause["location"], limit)
+    return start, min([each["location"] for each in others if each["location"] > start] or [len(sql)])
 
 
 def collation_of(definition: Node) -> str | None:
-    name = nodes.strings(definition.get("collClause", {}).get("collname"))
-    return name[-1] if name and name[-1] != "default" else None
+    name = nodes.strings(definition["collClause"]["collname"])[-1] if "collClause" in definition else None
+    return None if name == "default" else name
 
 
 def read_definition(run: Run, table: PgTable, definition: Node, column: PgColumn | None = None) -> Definition:
@@ -89,32 +92,39 @@ def read_definition(run: Run, table: PgTable, definition: Node, column: PgColumn
     if column is None:
         plain, custom = resolve_type(run, definition["typeName"]) if "typeName" in definition else (UNKNOWN_TYPE, None)
         column = PgColumn(name=definition["colname"], type=plain, custom=custom, collation=collation_of(definition))
-    written = nodes.strings(definition.get("typeName", {}).get("names"))
-    if len(written) == 1 and written[0] in SERIALS:
+    if column.type.name in INTEGERS and _is_serial(definition):
         column.auto_increment, column.nullable = True, False
-    clauses = bodies(definition.get("constraints"))
+    found = _apply_clauses(run, table, column, definition) if "constraints" in definition else []
+    return Definition(column, found, type_span(run, definition))
+
+
+def _is_serial(definition: Node) -> bool:
+    written = nodes.strings(definition.get("typeName", {}).get("names"))
+    return len(written) == 1 and written[0] in SERIALS
+
+
+def _apply_clauses(run: Run, table: PgTable, column: PgColumn, definition: Node) -> list[Node]:
+    """Returns those that are table constraints."""
+    clauses = bodies(definition["constraints"])
     kinds = [clause["contype"] for clause in clauses]
-    if kinds.count("CONSTR_DEFAULT") > 1 or {"CONSTR_NULL", "CONSTR_NOTNULL"}.issubset(kinds):
+    if kinds.count("CONSTR_DEFAULT") > 1 or ("CONSTR_NULL" in kinds and "CONSTR_NOTNULL" in kinds):
         run.reject(f"The definition of {code(column.name)} has two defaults, or both NULL and NOT NULL.")
     found: list[Node] = []
-    keys = [{"String": {"sval": column.name}}]
     for clause in clauses:
         if clause["contype"] in _TABLE_CONSTRAINTS:
+            keys = [{"String": {"sval": column.name}}]
             found.append({**clause, "keys": keys, "fk_attrs": keys})
         elif clause["contype"] in _ATTRIBUTES and found:
             found[-1].update(_ATTRIBUTES[clause["contype"]])
         else:
             _apply_clause(run, table, column, definition, clause)
-    return Definition(column, found, type_span(run, definition))
+    return found
 
 
 def resolve_type(run: Run, type_name: Node) -> DataType:
     found = datatypes.resolve(type_name, run.catalog)
-    if (
-        run.judged
-        and found.custom is None
-        and run.catalog.was_type_removed(name := nodes.qualified(type_name["names"]))
-    ):
+    may_be_gone = run.judged and found.custom is None and run.catalog.removed_types
+    if may_be_gone and run.catalog.was_type_removed(name := nodes.qualified(type_name["names"])):
         run.reject(f"The type {code(name)} does not exist: an earlier statement dropped or renamed it.")
     if found.plain.array and found.custom and found.custom.base:
         run.require(11, "an array of a domain")
@@ -152,7 +162,7 @@ def register(run: Run, table: PgTable, column: PgColumn) -> None:
     run.journal.put(table.columns, column.name, column)
     if column.custom:
         run.depend(column.custom, Dependent(column, table, through=("custom", column.custom)))
-    elif not is_understood(column.data_type) and (model := run.catalog.find_table(column.type.name)):
+    elif column.type.name not in UNDERSTOOD and (model := run.catalog.find_table(column.type.name)):
         run.depend(model, Dependent(column, table, frozenset({ROW_TYPE}), ("type", column.type)))
     if column.auto_increment and column.is_local and not column.sequence:
         own_sequence(run, table, column)
@@ -194,7 +204,8 @@ def check_definition(run: Run, table: PgTable, column: PgColumn) -> None:
         return
     if column.name in SYSTEM_COLUMNS:
         run.reject(f"{code(column.name)} is the name of a system column.")
-    check_type(run, table, column)
+    if column.collation or column.identity:
+        check_type(run, table, column)
     if tree := column.generated_tree:
         names = nodes.column_names(tree)
         run.expect_columns(table, names)
@@ -215,7 +226,7 @@ def check_type(run: Run, table: PgTable, column: PgColumn) -> None:
 
 
 def check_default(run: Run, table: PgTable, column: PgColumn, tree: Node) -> None:
-    if any(kind in ("SubLink", "ColumnRef") for kind, _ in nodes.walk(tree)):
+    if "A_Const" not in tree and any(kind in ("SubLink", "ColumnRef") for kind, _ in nodes.walk(tree)):
         run.reject("A default cannot use a column or a subquery. Add the column, then fill it with an UPDATE.")
     if (given := type_of(tree, None, run.catalog)) and not can_cast(given, column.data_type):
         run.reject(f"The default is of type {given.plain}, and {code(column.name)} is of type {column.type}.", table)

@@ -1,9 +1,8 @@
 """CREATE INDEX, and the indexes behind constraints."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from checks.core.impact import Work
@@ -83,8 +82,7 @@ def _reject_concurrent_on_partitioned(run: Run, table: PgTable) -> None:
 def _name_span(run: Run, node: Node) -> Span | None:
     if not run.judged or "idxname" not in node:
         return None
-    tokens = list(scan(run.sql, 0, node["relation"]["location"]))
-    name = tokens[[token.text for token in tokens].index("on") - 1]
+    name = next(token for token, following in pairwise(scan(run.sql)) if following.text == "on")
     return name.start, name.end
 
 
@@ -193,7 +191,7 @@ def _check_keys(run: Run, index: PgIndex, expressions: list[Node]) -> None:
         is_unordered = plain and not plain.array and plain.name in _UNORDERED_TYPES and index.method in ("btree", "gin")
         if is_unordered and not key.operator_class:
             run.reject(f"{code(key.column)} is of type {code(plain)}, which a {index.method} index cannot hold.", table)
-        is_scalar = plain and not plain.array and plain.name in STRINGS | NUMBERS
+        is_scalar = plain and not plain.array and (plain.name in STRINGS or plain.name in NUMBERS)
         if is_scalar and index.method == "gin" and not key.operator_class and run.catalog.lacks_extension("btree_gin"):
             run.reject(f"A gin index on {code(key.column)} needs an operator class, such as `gin_trgm_ops`.", table)
         if column and column.is_virtual:

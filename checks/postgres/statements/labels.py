@@ -20,7 +20,8 @@ _SIMPLE_MEMBER = re.compile(r"(?<=[{,])\w+(?=[,}])")
 
 
 def check_value(run: Run, data_type: DataType | None, value: Node) -> None:
-    _check_label(run, data_type, nodes.string_literal(value))
+    if data_type and data_type.custom:
+        _check_label(run, data_type, nodes.string_literal(value))
 
 
 def _check_label(run: Run, data_type: DataType | None, label: str | None) -> None:
@@ -47,14 +48,14 @@ def check_statement(run: Run) -> None:
     node, catalog = run.node, run.catalog
     if not catalog.types:
         return
-    for cast in (each for kind, each in run.nodes if kind == "TypeCast"):
+    for cast in [each for kind, each in run.nodes if kind == "TypeCast"]:
         check_value(run, resolve(cast["typeName"], catalog), cast["arg"])
     if run.kind not in ("AlterTableStmt", "CreateStmt", "IndexStmt"):
         return
     if not isinstance(table := catalog.relation(nodes.relation_name(node["relation"])), PgTable):
         return
     # USING sees a column's old type, which the model no longer has.
-    trees = [node.get("whereClause"), *(each.get("raw_expr") for kind, each in run.nodes if kind == "Constraint")]
+    trees = [node.get("whereClause"), *[each.get("raw_expr") for kind, each in run.nodes if kind == "Constraint"]]
     for test in nodes.find(trees, "A_Expr") if catalog.is_sure(table) else ():
         if test["kind"] in ("AEXPR_OP", "AEXPR_IN") and nodes.operator(test) in ("=", "<>"):
             for value in nodes.items(test["rexpr"]):

@@ -1,7 +1,5 @@
 """SET NOT NULL and DROP NOT NULL."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple

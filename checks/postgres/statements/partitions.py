@@ -1,7 +1,5 @@
 """Partitions and inheritance."""
 
-from __future__ import annotations
-
 from itertools import islice
 from typing import NamedTuple
 

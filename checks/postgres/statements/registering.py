@@ -1,7 +1,5 @@
 """Naming constraints, and keeping them in the model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """ALTER COLUMN ... TYPE."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple

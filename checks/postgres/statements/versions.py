@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
 from checks.core.text import code
 from checks.postgres.expressions import built_in_functions
@@ -100,12 +101,19 @@ _FEATURES: dict[str, list[tuple[_Test, int, str]]] = {
 }
 
 
+@cache
+def _newer_than(major: int) -> dict[str, list[tuple[_Test, int, str]]]:
+    return {kind: [each for each in features if each[1] > major] for kind, features in _FEATURES.items()}
+
+
 def check_version(run: Run) -> None:
+    lacking = _newer_than(run.major)
     for kind, node in run.nodes:
-        for test, major, feature in _FEATURES.get(kind, ()):
-            if major > run.major and test(node):
-                run.require(major, feature)
-        if kind == "FuncCall" and node["funcformat"] == "COERCE_EXPLICIT_CALL":
+        if kind in lacking:
+            for test, major, feature in lacking[kind]:
+                if test(node):
+                    run.require(major, feature)
+        elif kind == "FuncCall" and node["funcformat"] == "COERCE_EXPLICIT_CALL":
             _check_function(run, nodes.qualified(node["funcname"]))
 
 

@@ -1,7 +1,5 @@
 """Reading the parser's JSON trees. A field that is false, zero or empty is absent from them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -19,7 +17,9 @@ class Name(NamedTuple):
 
 
 def unwrap(node: Node) -> tuple[str, Node]:
-    return next(iter(node.items()), ("", {}))
+    for item in node.items():
+        return item
+    return "", {}
 
 
 def bodies(nodes: Iterable[Node] | None) -> list[Node]:
@@ -34,7 +34,9 @@ def items(node: Node | None) -> list[Node]:
 
 
 def strings(nodes: Iterable[Node] | None) -> tuple[str, ...]:
-    return tuple([node["String"].get("sval", "") if "String" in node else "*" for node in nodes or ()])
+    if not nodes:
+        return ()
+    return tuple([node["String"].get("sval", "") if "String" in node else "*" for node in nodes])
 
 
 def qualified(nodes: Iterable[Node]) -> Name:
@@ -69,7 +71,7 @@ def walk(tree: Any, stop: frozenset[str] = frozenset()) -> list[tuple[str, Node]
 
 
 def find(tree: Any, kind: str) -> list[Node]:
-    return [node for key, node in walk(tree) if key == kind]
+    return [node for key, node in walk(tree) if key == kind] if tree else []
 
 
 def uncast(node: Node) -> Node:
@@ -86,8 +88,7 @@ def literal(node: Node | None) -> str | None:
     """The text of a constant or of an option's value. None for NULL and for anything else."""
     kind, body = unwrap(node or {})
     if kind == "A_Const":
-        kind = next((key for key in body if key.endswith("val")), "")
-        body = body.get(kind, {})
+        kind, body = unwrap(body)  # the value comes before the location
     if kind in ("ival", "Integer"):
         return str(body.get("ival", 0))
     if kind in ("boolval", "Boolean"):
@@ -106,7 +107,7 @@ def column_name(node: Node | None) -> str | None:
 
 
 def column_names(tree: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(strings(node["fields"])[-1] for node in find(tree, "ColumnRef")))
+    return tuple(dict.fromkeys(strings(node["fields"])[-1] for node in find(tree, "ColumnRef"))) if tree else ()
 
 
 def operator(a_expr: Node) -> str:

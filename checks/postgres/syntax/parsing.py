@@ -17,11 +17,11 @@ TOO_DEEP = "it is nested too deeply to read"
 _MANY_ROWS = 5_000  # characters of an INSERT
 _CHUNK = 50_000
 _MAX_PARSED = 1_000_000  # the tree takes about 200 times the memory of its text
-_INSERT = re.compile(r"insert\b", re.IGNORECASE)
-_SUBQUERY = re.compile(r"\(\s*(?:select|with)\b", re.IGNORECASE)
-_REFUSAL = re.compile(r"cannot be|must be|not implemented|not yet implemented")
-_NO_SUCH_GUARD = re.compile(r"(?:add constraint|^create (?:type|domain|trigger|policy|view|function)) if not exists")
-_NEAR = re.compile(r'(.*?) at or near "(.*)"', re.DOTALL)
+_INSERT = r"(?i)insert\b"
+_SUBQUERY = r"(?i)\(\s*(?:select|with)\b"
+_REFUSAL = r"cannot be|must be|not implemented|not yet implemented"
+_NO_SUCH_GUARD = r"(?:add constraint|^create (?:type|domain|trigger|policy|view|function)) if not exists"
+_NEAR = r'(?s)(.*?) at or near "(.*)"'
 
 
 class UnreadableError(Exception):
@@ -36,7 +36,7 @@ def parse(sql: str, line: int = 1) -> Node:
     """The statement's node, with its type key. Its locations count characters of `sql`, which starts on `line`."""
     if "\0" in sql:
         raise UnreadableError("it holds a NUL character")
-    if len(sql) > _MANY_ROWS and _INSERT.match(sql):
+    if len(sql) > _MANY_ROWS and re.match(_INSERT, sql):
         sql = seed.shortened if (seed := read_seed(sql)) else _without_later_rows(sql, line)
     if len(sql) > _MAX_PARSED:
         raise UnreadableError(f"the statement is longer than {_MAX_PARSED:,} characters")
@@ -80,11 +80,9 @@ def _load_by_characters(text: str, sql: str) -> Node:
 
 def _refusal(error: parser.ParseError, sql: str) -> RefusedError | None:
     message = str(error.args[0])
-    if _REFUSAL.search(message) and not _NEAR.fullmatch(message):
-        return RefusedError(f"The server says: {code(message)}.")
-    if _NEAR.fullmatch(message) and (
-        guard := _NO_SUCH_GUARD.search(" ".join(token.text for token in outer_tokens(sql)))
-    ):
+    if not re.fullmatch(_NEAR, message):
+        return RefusedError(f"The server says: {code(message)}.") if re.search(_REFUSAL, message) else None
+    if guard := re.search(_NO_SUCH_GUARD, " ".join(token.text for token in outer_tokens(sql))):
         return RefusedError(f"There is no {code(guard[0].upper())}. Test for the object in a DO block instead.")
     return None
 
@@ -93,7 +91,7 @@ def _explain(error: parser.ParseError, sql: str, line: int) -> str:
     message, position = str(error.args[0]), error.args[1] if len(error.args) > 1 else None
     if message.startswith(("stack depth", "memory exhausted")):
         return TOO_DEEP
-    if near := _NEAR.fullmatch(message):
+    if near := re.fullmatch(_NEAR, message):
         shown = near[2].partition("\n")[0][:40]
         message = f"{near[1]} at {code(shown)}"
     elif '"' in message:
@@ -108,7 +106,7 @@ def _without_later_rows(sql: str, line: int) -> str:
     """A seed file's rows do not change what its INSERT does. They are checked a few at a time, and left out."""
     tokens = outer_tokens(sql)
     first = next(tokens, None) if any(token.text == "values" for token in tokens) else None
-    if first is None or first.text != "(" or _SUBQUERY.search(sql):
+    if first is None or first.text != "(" or re.search(_SUBQUERY, sql):
         return sql
     checked = end = first.end
     line += sql.count("\n", 0, checked)

@@ -11,7 +11,7 @@ from checks.core.statement import Statement
 from checks.postgres.syntax.tokens import COMMENT, OPENER, dollar_quoted_body, enclosed_end, scan
 
 _MARK = re.compile(f";|{OPENER}")
-_NOT_BLANK = re.compile(r"\S")
+_ORDINARY = re.compile(r"""(?:[^;'"$/-]++|"[^"]*+"(?!")|(?<![eE])'[^']*+'(?!')){0,1000}""")  # passed over in one step
 _WORD_CHARACTER = re.compile(r"[\w$]")
 _MAY_HOLD_STATEMENTS = re.compile(r"create\s+(?:or\s+replace\s+)?(?:(rule)|function|procedure)\b", re.IGNORECASE)
 _ATOMIC = re.compile(r"\batomic\b", re.IGNORECASE)
@@ -65,11 +65,11 @@ class _Splitter:
     def _next(self, position: int) -> tuple[int, int, int]:
         sql, start, last = self._sql, -1, -1
         while True:
-            mark = _MARK.search(sql, position)
+            mark = _MARK.search(sql, ordinary.end() if (ordinary := _ORDINARY.match(sql, position)) else position)
             stop = mark.start() if mark else len(sql)
-            if first := _NOT_BLANK.search(sql, position, stop):
-                start = first.start() if start < 0 else start
-                last = position + len(sql[position:stop].rstrip())
+            if text := sql[position:stop].rstrip():
+                last = position + len(text)
+                start = last - len(text.lstrip()) if start < 0 else start
             if mark is None or mark[0] == ";":
                 return start, last, mark.end() if mark else stop
             position = self._skip(mark)

@@ -1,7 +1,5 @@
 """A tokenizer that never fails. The parser's own stops at the first fault, and its trees do not say where nodes end."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,10 +11,14 @@ WORD, QUOTED, STRING, COMMENT = "word", "quoted", "string", "comment"
 
 OPENER = r"""['"]|--|/\*|\$(?:[^\W\d]\w{0,63})?\$"""
 _TOKEN = re.compile(
-    rf"(?P<opener>[eE]'|{OPENER})|(?P<word>(?:[^\W\d]|[^\x00-\x7f])[\w$]*)|(?P<number>\d+(?:\.\d+)?)|::|:=|\.\.|<<|>>|\S"
+    r"""[\t-\r\x1c- ]*+(?:(?P<quoted>"[^"]*+"(?!"))|(?P<string>'[^']*+'(?!'))"""
+    rf"|(?P<opener>[eE]'|{OPENER})|(?P<word>(?:[^\W\d]|[^\x00-\x7f])[\w$]*)|(?P<number>\d+(?:\.\d+)?)"
+    r"|(?P<symbol>::|:=|\.\.|<<|>>|.))"
 )
-_COMMENT_MARK = re.compile(r"/\*|\*/")
-_QUOTE_OR_ESCAPE = re.compile(r"\\.|''|'", re.DOTALL)
+_NO_BRACKETS = re.compile(r"""(?:[ \n,.=*]++|\w++(?![$'])|"[^"]*+"|'[^']*+'){0,1000}""")  # a run of whole tokens
+_PLAIN_NAME = re.compile(r"""(?:"[^"]*"|[A-Za-z_][\w$]*+)(?= ?[(A-Za-z])""")
+_COMMENT_MARK = r"/\*|\*/"
+_QUOTE_OR_ESCAPE = r"(?s)\\.|''|'"
 _FOLD_CASE = str.maketrans("ABCDEFGHIJKLMNOPQRSTUVWXYZ", "abcdefghijklmnopqrstuvwxyz")
 
 
@@ -41,13 +43,14 @@ def enclosed_end(sql: str, opener: str, position: int) -> int:
         return len(sql) if end < 0 else end
     if opener == "/*":
         depth = 1
-        for mark in _COMMENT_MARK.finditer(sql, position):
+        for mark in re.compile(_COMMENT_MARK).finditer(sql, position):
             depth += 1 if mark[0] == "/*" else -1
             if not depth:
                 return mark.end()
         return -1
     if opener in ("e'", "E'"):
-        return next((mark.end() for mark in _QUOTE_OR_ESCAPE.finditer(sql, position) if mark[0] == "'"), -1)
+        marks = re.compile(_QUOTE_OR_ESCAPE).finditer(sql, position)
+        return next((mark.end() for mark in marks if mark[0] == "'"), -1)
     while (end := sql.find(opener, position)) >= 0:
         position = end + len(opener)
         if len(opener) > 1 or not sql.startswith(opener, position):
@@ -58,8 +61,10 @@ def enclosed_end(sql: str, opener: str, position: int) -> int:
 
 def scan(sql: str, start: int = 0, end: int | None = None, *, with_comments: bool = False) -> Iterator[Token]:
     end = len(sql) if end is None else end
-    while match := _TOKEN.search(sql, start, end):
-        kind, text, start = match.lastgroup or "symbol", match[0], match.end()
+    while match := _TOKEN.match(sql, start, end):
+        kind = match.lastgroup or ""
+        first, start = match.span(kind)
+        text = sql[first:start]
         if kind == WORD:
             text = text.lower() if text.isascii() else text.translate(_FOLD_CASE)
         elif kind == "opener":
@@ -68,26 +73,32 @@ def scan(sql: str, start: int = 0, end: int | None = None, *, with_comments: boo
             kind = COMMENT if text in ("--", "/*") else QUOTED if text == '"' else STRING
             if kind == COMMENT and not with_comments:
                 continue
-            text = sql[match.start() : start]
-        yield Token(kind, match.start(), start, text)
+            text = sql[first:start]
+        yield Token(kind, first, start, text)
 
 
 def outer_tokens(sql: str, start: int = 0, end: int | None = None) -> Iterator[Token]:
     """The tokens up to the bracket that closes round them. What is in brackets comes as one token, `(` or `[`."""
-    depth, opening = 0, None
-    for token in scan(sql, start, end):
+    end = len(sql) if end is None else end
+    tokens = scan(sql, start, end)
+    while (token := next(tokens, None)) and token.text not in (")", "]"):
         if token.text in ("(", "["):
-            depth += 1
-            opening = opening or token
-        elif token.text in (")", "]"):
-            depth -= 1
-            if opening is None:
+            if (closed := _bracket_end(sql, token.end, end)) < 0:
                 return
-            if not depth:
-                yield opening._replace(end=token.end)
-                opening = None
-        elif not depth:
-            yield token
+            token, tokens = Token(token.kind, token.start, closed, token.text), scan(sql, closed, end)
+        yield token
+
+
+def _bracket_end(sql: str, position: int, end: int) -> int:
+    """Just past what closes the bracket that opens before `position`; -1 when nothing does."""
+    depth = 1
+    while depth:
+        passed = _NO_BRACKETS.match(sql, position, end)
+        if not (token := next(scan(sql, passed.end() if passed else position, end), None)):
+            return -1
+        depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+        position = token.end
+    return position
 
 
 def item_tokens(sql: str, start: int, end: int | None = None) -> list[Token]:
@@ -102,6 +113,8 @@ def item_tokens(sql: str, start: int, end: int | None = None) -> list[Token]:
 
 def name_end(sql: str, start: int) -> int:
     """Where the name that begins at `start` ends, with all its qualifiers."""
+    if plain := _PLAIN_NAME.match(sql, start):
+        return plain.end()
     end, expects_name = start, True
     for token in scan(sql, start):
         if not expects_name and token.text != ".":

@@ -34,8 +34,9 @@ def _lock_during_work(step: PostgresStep) -> HeldLock | None:
     """Where no hazard of the statement's own already accounts for the work."""
     if step.failure or any(hazard.work.grows for hazard in step.hazards):
         return None
-    own = (HeldLock(*pair, step.statement) for pair in step.strong_locks.items())
-    return step.held or (next(own, None) if _busy_tables(step) else None)
+    if step.held or not _busy_tables(step):
+        return step.held
+    return next((HeldLock(*pair, step.statement) for pair in step.strong_locks.items()), None)
 
 
 @file_rule(

@@ -188,8 +188,8 @@ def _roles(step: PostgresStep) -> list[str]:
     on=(CreateTable, AddColumn, AddIndex, AddConstraint, RenameTable, RenameColumn, CreateRoutine),
 )
 def name_truncated(step: PostgresStep, context: Context) -> Iterator[Problem]:
-    given = {name for operation in step.operations for name in _names_given(operation)}
-    if any(len(name.encode()) > MAX_NAME_BYTES - 4 for name in given):
+    given = {name for name in map(_name_given, step.operations) if len(name.encode()) > MAX_NAME_BYTES - 4}
+    if given:
         for name in dict.fromkeys(token.name for token in scan(step.statement.sql) if token.name):
             if clip(name) != name and clip(name) in given:
                 yield Problem(
@@ -197,10 +197,13 @@ def name_truncated(step: PostgresStep, context: Context) -> Iterator[Problem]:
                 )
 
 
-def _names_given(operation: object) -> list[str]:
+def _name_given(operation: object) -> str:
+    if isinstance(operation, AddColumn):
+        return operation.column.name
+    if isinstance(operation, AddIndex):
+        return operation.index.name
+    if isinstance(operation, AddConstraint):
+        return operation.constraint.name
     if isinstance(operation, CreateTable | RenameTable):
-        return [operation.table.name]
-    if isinstance(operation, RenameColumn | CreateRoutine):
-        return [operation.name]
-    parts = [getattr(operation, field, None) for field in ("column", "index", "constraint")]
-    return [part.name for part in parts if part]
+        return operation.table.name
+    return operation.name if isinstance(operation, RenameColumn | CreateRoutine) else ""

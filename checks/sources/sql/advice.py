@@ -1,7 +1,5 @@
 """Decides which remedies become fixes in a SQL file, and which become plans."""
 
-from __future__ import annotations
-
 import re
 from bisect import bisect_right
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
-from textwrap import wrap
 
 from checks.core.remedy import Isolation, SaferStep, Technique
 from checks.sources.migration import Request
@@ -14,7 +12,7 @@ from checks.sources.sql.editing import fenced
 from checks.sources.sql.leaving import NEEDS_TRANSACTION, SET_LOCAL
 from checks.sources.sql.script import Script
 
-_WIDTH = 110
+_COMMENT_LINE = r"[^ ](?:.{0,108}[^ ])?(?![^ ])|[^ ]+"  # whole words, up to 110 characters; textwrap is slow
 
 
 def is_compound(sql: str) -> bool:
@@ -84,9 +82,4 @@ def _statements(part: Sequence[SaferStep], script: Script) -> list[str]:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"-- {line}" for paragraph in text.splitlines() for line in _wrapped(paragraph)]
-
-
-@lru_cache(maxsize=64)  # the same few headings come in every plan
-def _wrapped(paragraph: str) -> list[str]:
-    return wrap(paragraph, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return [f"-- {line}" for paragraph in text.splitlines() for line in re.findall(_COMMENT_LINE, paragraph)]

@@ -1,7 +1,5 @@
 """A SQL migration as its runner sends it."""
 
-from __future__ import annotations
-
 import re
 from bisect import bisect_left
 from collections import deque

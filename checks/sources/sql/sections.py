@@ -1,7 +1,5 @@
 """Cuts a file into what its runner wraps in a transaction, and into what it sends at once."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -42,7 +42,7 @@ class _Choice:
 
 def mask_templates(draft: Draft, dialect: Dialect) -> None:
     """Keep the branches for this server. Both sides of any other condition are read, and neither is certain."""
-    if not any(opening in draft.sql for opening in ("{{", "{%", "{#")) or not re.search(_TAG, draft.sql):
+    if not re.search(r"\{[{%#]", draft.sql) or not re.search(_TAG, draft.sql):
         return
     hidden: list[Span] = []
     choices: list[_Choice] = []
