@@ -78,6 +78,8 @@ def locate(path: str, declared: Collection[str] = ()) -> Location:
     flyway = _FLYWAY_NAME.match(name)
     prefix, stem = flyway[0][0] if flyway else "", stem.lower()
     root = _history_folder(folder, stem, bool(prefix), declared)
+    if root == folder and is_sql and not prefix and (release := _release_above(folder, name, declared)):
+        root, engine = release
     label = path[len(root) :].lstrip("/")
     version = "" if prefix == "R" else _version(name[1:] if prefix else label)
     has_own_folder = is_sql and root != folder and stem in _ONE_PER_FOLDER
@@ -112,6 +114,15 @@ def _split_name(name: str) -> tuple[str, bool, str | None]:
     stem = name[: ending.start()]
     tags = [*stem.split(".")[1:], ending[1] or ""]
     return stem, True, next(filter(None, map(engine_named, tags)), None)
+
+
+def _release_above(folder: str, name: str, declared: Collection[str]) -> tuple[str, str] | None:
+    """The history and the server of `upgrade/3.1.0/mysql/app.sql`, which takes its version from its release."""
+    release, _, own = folder.rpartition("/")
+    if not (engine := engine_named(own)) or _version(name) or folder in declared:
+        return None
+    root = _history_folder(release, "", False, declared)
+    return None if root == release else (root, engine)
 
 
 def _history_folder(folder: str, stem: str, is_flyway: bool, declared: Collection[str]) -> str:

@@ -253,3 +253,15 @@ def test_reads_a_history_and_its_evidence_in_one_batch():
     (history,) = find_histories(Change(tree, ["db/migrations/49_a.up.sql"]), DEFAULTS)
     assert all(migration.source for migration in history.migrations)
     assert tree.batches == 1
+
+
+def test_a_release_may_hold_a_folder_for_each_server():
+    def of(server):
+        return [f"sql/upgrade/{release}_schema/{server}/app.sql" for release in ("3.9.0", "3.10.0")]
+
+    files = [*of("mysql"), *of("postgresql")]
+    assert [(each.target.dialect, paths(each)) for each in histories(files)] == [
+        ("postgres", of("postgresql")),
+        ("mysql", of("mysql")),
+    ]
+    assert found(files, of("mysql")[1:]) == [of("mysql")]
