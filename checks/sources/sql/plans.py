@@ -12,7 +12,7 @@ from checks.sources.sql.editing import fenced
 from checks.sources.sql.leaving import NEEDS_TRANSACTION, SET_LOCAL
 from checks.sources.sql.script import Script
 
-_COMMENT_LINE = r"[^ ](?:.{0,108}[^ ])?(?![^ ])|[^ ]+"  # whole words, up to 110 characters; textwrap is slow
+_COMMENT_LINE = r"(?:^|(?! )).{0,109}[^ ](?![^ ])|[^ ]+"  # whole words, up to 110 characters; textwrap is slow
 
 
 def is_compound(sql: str) -> bool:

@@ -3,6 +3,7 @@ from collections import Counter
 
 import pytest
 
+from tests.support.reviewing import review_sql
 from tests.support.runners import LAYOUTS, UNDO, Project
 
 INDEX = "CREATE INDEX ix ON orders (total);"
@@ -190,3 +191,10 @@ def test_each_fix_is_right_alone_and_together_they_settle(runner):
             left = Counter(each.rule for each in after if each.blocks_merge or each.category == "unread")
             assert left < before if finding.blocks_merge else left <= before, project.with_fix(finding)
         assert Counter(error.rule for error in project.errors(project.fixed())) <= before, project.text
+
+
+def test_a_command_in_a_plan_keeps_its_indentation():
+    history = "CREATE TABLE users (id int PRIMARY KEY); CREATE TABLE orders (id int PRIMARY KEY, user_id int);"
+    sql = "ALTER TABLE orders ADD FOREIGN KEY (user_id) REFERENCES users (id);"
+    plans = [finding.plan or "" for finding in review_sql(sql, history=history, dialect="mysql").findings]
+    assert any("\n--   --alter " in plan for plan in plans)
