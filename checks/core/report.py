@@ -17,7 +17,7 @@ class Severity(StrEnum):
     @property
     def rank(self) -> int:
         """0 for the gravest."""
-        return ("error", "warning", "notice").index(self.value)
+        return ("error", "warning", "notice").index(self)
 
 
 class Category(StrEnum):

@@ -82,8 +82,9 @@ class Catalog(Schema):
         return (TEMPORARY, name.name) if range_var.get("relpersistence") == "t" else self.home(name)
 
     def _search(self, objects: Mapping[Key, _Found], name: Name) -> _Found | None:
-        for namespace in [name.namespace] if name.namespace else [TEMPORARY, *self.search_path]:
-            if (found := objects.get((namespace, name.name))) is not None:
+        written, own = name
+        for namespace in (written,) if written else (TEMPORARY, *self.search_path):
+            if (found := objects.get((namespace, own))) is not None:
                 return found
         return None
 

@@ -30,6 +30,7 @@ from checks.postgres.syntax.parsing import TOO_DEEP, RefusedError, UnreadableErr
 
 _LEAVES_SCHEMA_ALONE = re.compile(r"(?:insert|update|delete|merge|copy|grant|revoke|analyze)\b", re.IGNORECASE)
 _MAY_RUN_OTHERS = frozenset({"DoStmt", "CallStmt", "SelectStmt"})
+_LEAVES = frozenset({"A_Const", "ColumnRef", "String", "relation", "typeName"})  # nothing inside them is checked
 
 
 def _select(run: Run, node: Node) -> None:
@@ -131,10 +132,11 @@ def _finish(run: Run) -> PostgresStep:
 
 
 def _apply(run: Run) -> None:
+    parts = nodes.walk({run.kind: run.node}, _LEAVES) if run.judged else []
     if run.judged:
-        versions.check_version(run)
+        versions.check_version(run, parts)
     _HANDLERS.get(run.kind, _no_effect)(run, run.node)
     if run.judged and run.kind != "CreateFunctionStmt":
-        labels.check_statement(run)
+        labels.check_statement(run, parts)
     if run.major < 13 and "gen_random_uuid" in run.sql and run.failure is None:
         run.catalog.outside_functions.add("gen_random_uuid")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any
 
 from checks.core.impact import Blocks, Effect, Failure, Rejection, Work
@@ -17,7 +16,7 @@ from checks.postgres.locks import Lock
 from checks.postgres.model import DOUBTED, UNKNOWN_TYPE, Dependent, Kind, PgColumn, PgTable, Rows
 from checks.postgres.session import HeldLock
 from checks.postgres.step import Casualty, Cause, Hazard, PostgresStep
-from checks.postgres.syntax.nodes import Name, Node, find, relation_name, walk
+from checks.postgres.syntax.nodes import Name, Node, find, relation_name
 from checks.postgres.syntax.tokens import action_spans
 
 SYSTEM_COLUMNS = frozenset({"ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"})
@@ -50,11 +49,6 @@ class Run:
     def epoch(self) -> int:
         """For what this statement creates."""
         return DOUBTED if self.statement.conditional else self.catalog.epoch
-
-    @cached_property
-    def nodes(self) -> list[tuple[str, Node]]:
-        """The whole tree, for the checks that look everywhere."""
-        return walk({self.kind: self.node})
 
     def emit(self, operation: Operation) -> None:
         if self.judged:

@@ -37,7 +37,7 @@ from checks.schema.model import ConstraintKind
 ROW_TYPE = "*"  # stands for the columns of a table whose row type another table stores
 _AFTER_TYPE = frozenset({"collate", "using", "storage", "compression", "options"})
 _ONE_WORD_TYPE = re.compile(r"(\w+(?:\([\d, ]+\))?)\s*(?:[,)]|\Z)")  # most are, and need no tokenizing
-_ONE_WORD_DEFAULT = re.compile(r"(?i:default) (\w+|'[^']*')\s*(?:[,)]|\Z)")  # likewise
+_PLAIN_DEFAULT = re.compile(r"(?i:default) ((?:[\w.]+(?:\[\])?|'[^']*')(?:::\w+(?:\[\])?)?)\s*(?:[,)]|\Z)")  # likewise
 _ATTRIBUTES: dict[str, Node] = {
     "CONSTR_ATTR_DEFERRABLE": {"deferrable": True},
     "CONSTR_ATTR_DEFERRED": {"deferrable": True, "initdeferred": True},
@@ -71,7 +71,7 @@ def clause_span(sql: str, definition: Node, clause: Node) -> Span:
 
 def default_text(sql: str, definition: Node, clause: Node) -> str:
     start, limit = _clause_bounds(sql, definition, clause)
-    plain = _ONE_WORD_DEFAULT.match(sql, start, limit)
+    plain = _PLAIN_DEFAULT.match(sql, start, limit)
     return plain[1] if plain else text_after("default", sql, item_tokens(sql, start, limit))
 
 
@@ -226,7 +226,7 @@ def check_type(run: Run, table: PgTable, column: PgColumn) -> None:
 
 
 def check_default(run: Run, table: PgTable, column: PgColumn, tree: Node) -> None:
-    if "A_Const" not in tree and any(kind in ("SubLink", "ColumnRef") for kind, _ in nodes.walk(tree)):
+    if any(kind in ("SubLink", "ColumnRef") for kind, _ in nodes.walk(tree)):
         run.reject("A default cannot use a column or a subquery. Add the column, then fill it with an UPDATE.")
     if (given := type_of(tree, None, run.catalog)) and not can_cast(given, column.data_type):
         run.reject(f"The default is of type {given.plain}, and {code(column.name)} is of type {column.type}.", table)

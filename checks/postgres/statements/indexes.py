@@ -163,7 +163,7 @@ def add_index(run: Run, index: PgIndex) -> None:
         _check_keys(run, index, expressions)
         _check_partitioning(run, index)
     _register(run, index)
-    for used in objects_used(expressions, run.catalog):
+    for used in objects_used(expressions, run.catalog) if expressions else ():
         run.depend(used, Dependent(index, table))
 
 

@@ -43,19 +43,19 @@ def _check_label(run: Run, data_type: DataType | None, label: str | None) -> Non
         )
 
 
-def check_statement(run: Run) -> None:
+def check_statement(run: Run, parts: list[tuple[str, Node]]) -> None:
     """Casts anywhere in it, and the tests in a constraint or an index."""
     node, catalog = run.node, run.catalog
     if not catalog.types:
         return
-    for cast in [each for kind, each in run.nodes if kind == "TypeCast"]:
+    for cast in [each for kind, each in parts if kind == "TypeCast"]:
         check_value(run, resolve(cast["typeName"], catalog), cast["arg"])
-    if run.kind not in ("AlterTableStmt", "CreateStmt", "IndexStmt"):
+    if run.kind not in ("AlterTableStmt", "CreateStmt", "IndexStmt") or "A_Expr" not in dict(parts):
         return
     if not isinstance(table := catalog.relation(nodes.relation_name(node["relation"])), PgTable):
         return
     # USING sees a column's old type, which the model no longer has.
-    trees = [node.get("whereClause"), *[each.get("raw_expr") for kind, each in run.nodes if kind == "Constraint"]]
+    trees = [node.get("whereClause"), *[each.get("raw_expr") for kind, each in parts if kind == "Constraint"]]
     for test in nodes.find(trees, "A_Expr") if catalog.is_sure(table) else ():
         if test["kind"] in ("AEXPR_OP", "AEXPR_IN") and nodes.operator(test) in ("=", "<>"):
             for value in nodes.items(test["rexpr"]):

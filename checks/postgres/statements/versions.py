@@ -106,9 +106,9 @@ def _newer_than(major: int) -> dict[str, list[tuple[_Test, int, str]]]:
     return {kind: [each for each in features if each[1] > major] for kind, features in _FEATURES.items()}
 
 
-def check_version(run: Run) -> None:
+def check_version(run: Run, parts: list[tuple[str, Node]]) -> None:
     lacking = _newer_than(run.major)
-    for kind, node in run.nodes:
+    for kind, node in parts:
         if kind in lacking:
             for test, major, feature in lacking[kind]:
                 if test(node):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 Node = dict[str, Any]
 
 _POSITIONS = frozenset({"location", "list_start", "list_end", "rexpr_list_start", "rexpr_list_end", "arg_location"})
+_SCALARS = frozenset({"A_Const", "String"})
 
 
 class Name(NamedTuple):
@@ -51,7 +52,7 @@ def relation_name(range_var: Node) -> Name:
     return Name(range_var.get("schemaname"), range_var["relname"])
 
 
-def walk(tree: Any, stop: frozenset[str] = frozenset()) -> list[tuple[str, Node]]:
+def walk(tree: Any, stop: frozenset[str] = _SCALARS) -> list[tuple[str, Node]]:
     """Every node with the key that holds it, parents first. It does not enter those whose key is in `stop`."""
     found, pending = [], [tree]
     while pending:

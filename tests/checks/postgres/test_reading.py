@@ -156,3 +156,10 @@ def test_mangled_statements_never_crash():
         for _ in range(2):
             words[chance.randrange(len(words))] = chance.choice(words)
         assert "internal-error" not in rule_names(review_sql(" ".join(words), case["history"]))
+
+
+@pytest.mark.parametrize("default", ["0", "1.5", "'a, b'", "'it''s'", "'{}'::jsonb", "ARRAY[]::text[]", "1 + (2)"])
+@pytest.mark.parametrize("rest", ["", " NOT NULL", ", m int", " /* ) */"])
+def test_a_default_is_kept_as_written(default, rest):
+    (step,) = steps_of(f"CREATE TABLE t (n text DEFAULT {default}{rest})")
+    assert next(each for each in step.operations if isinstance(each, AddColumn)).column.default == default
