@@ -4,7 +4,9 @@ import pytest
 
 NEW = "migrations/0002_index.sql"
 QUIET = {".migration-review.toml": 'rules = { missing-lock-timeout = "off" }'}
-BEFORE = "{comment}\nCREATE INDEX a_idx ON orders (total);\nCREATE INDEX b_idx ON orders (note); CREATE INDEX c_idx ON orders (id)"
+BEFORE = """{comment}
+CREATE INDEX a_idx ON orders (total);
+CREATE INDEX b_idx ON orders (note); CREATE INDEX c_idx ON orders (id)"""
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
