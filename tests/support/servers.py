@@ -99,7 +99,10 @@ def start_postgres(major):
     with _server_folder() as folder:
         if is_root() and any(not each.stat().st_mode & 0o001 for each in home.parents):
             # The server refuses to run as root, and its user cannot reach the binaries where they are.
-            home = shutil.copytree(home.parent, folder / "home", symlinks=True) / home.name
+            package = home.parent
+            for each in (home, *package.parent.glob(f"{package.name}.libs")):
+                shutil.copytree(each, folder / each.relative_to(package.parent), symlinks=True)
+            home = folder / package.name / home.name
         run_as = {"user": "nobody", "cwd": folder} if is_root() else {}
         init = [home / "bin/initdb", "-D", folder / "data", "-U", "postgres", "-A", "trust", "-E", "UTF8"]
         subprocess.run([*init, "--no-locale", "-N"], check=True, capture_output=True, **run_as)
