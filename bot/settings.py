@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
-from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
+
+from bot.keys import load_rsa_key
 
 LOG_LEVELS = ("debug", "info", "warning", "error")
 
@@ -81,11 +80,7 @@ def web_address(text: str, name: str) -> str:
 def rsa_key(text: str, name: str) -> str:
     """A checked PEM key. A one-line variable may spell its line breaks as backslash and n."""
     pem = text.replace("\\n", "\n").strip() + "\n"
-    try:
-        key = load_pem_private_key(pem.encode(), password=None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, RSAPrivateKey):
+    if load_rsa_key(pem) is None:
         raise SettingsError(f"{name} does not hold an unencrypted RSA private key in PEM form, as GitHub issues it")
     return pem
 

@@ -11,14 +11,12 @@ from functools import cached_property
 from typing import Any
 
 import jwt
-from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
-from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from github import Auth
 
 from bot.github.client import Client, checked_api_url
 from bot.github.deliveries import Resender
 from bot.github.errors import PermanentError, RetryLaterError
+from bot.keys import load_rsa_key
 
 TOKEN_SECONDS = 45 * 60  # of its hour, so that it outlasts any job
 FRESH_TOKEN_SECONDS = 30  # GitHub may refuse a new token until its replicas know it
@@ -42,7 +40,9 @@ class GitHubApp:
         if not (issuer := str(app_id).strip()):
             raise ValueError("the App's id is empty")
         self.api_url = checked_api_url(api_url)
-        self._key = _load_key(private_key)
+        if (key := load_rsa_key(private_key)) is None:
+            raise ValueError("the private key is not an RSA key in PEM form, like the file that GitHub gives")
+        self._key = key
         self._auth = Auth.AppAuth(issuer, sign_func=self._sign)
         self._installations: dict[int, _Installation] = defaultdict(_Installation)
         self._lock = threading.Lock()
@@ -104,13 +104,3 @@ class _InstallationClient(Client):
         elif status == 403:
             installation.token = None  # a token keeps the permissions that it was minted with
         return error
-
-
-def _load_key(pem: str) -> RSAPrivateKey:
-    try:
-        key = load_pem_private_key(pem.strip().encode(), password=None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, RSAPrivateKey):
-        raise ValueError("the private key is not an RSA key in PEM form, like the file that GitHub gives")
-    return key

@@ -54,3 +54,8 @@ def nearest(name: str, valid: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     return get_close_matches(name[:MAX_CODE_SPAN], list(valid), n=1, cutoff=0)[0]
+
+
+def word_set(text: str) -> frozenset[str]:
+    """A long list of keywords, written as running text."""
+    return frozenset(text.split())

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from checks.core.text import word_set
 from checks.mysql.server import Server
-from checks.mysql.words import word_set
 
 _BY_WIDTH = {
     1: "armscii8 ascii binary cp1250 cp1251 cp1256 cp1257 cp850 cp852 cp866 dec8 geostd8 greek hebrew hp8 keybcs2 "

@@ -4,13 +4,9 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+from checks.core.text import word_set
 from checks.core.tree import base_name, parent
 from checks.sources.engines import engine_named
-
-
-def word_set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
 
 _SQL_ENDING = re.compile(r"(?i)\.(?:sql|ddl|psql|pgsql|mysql)(?:\.(\w+))?$")
 _TEMPLATE_ENDINGS = ("tmpl", "tpl", "j2", "jinja", "jinja2", "template")

@@ -7,9 +7,10 @@ from collections.abc import Collection
 from enum import Enum, auto
 from itertools import takewhile
 
+from checks.core.text import word_set
 from checks.core.tree import base_name
 from checks.sources.engines import engine_named
-from checks.sources.layout import Location, names_a_database, names_migrations, word_set, words
+from checks.sources.layout import Location, names_a_database, names_migrations, words
 
 # Nothing under these is deployed.
 _NEVER_INSIDE = word_set(

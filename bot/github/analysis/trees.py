@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from bot.github.analysis.protocol import FOLDER, SUBMODULE, SYMLINK, Entry, Objects, batches
 from checks.core.tree import UnreadableFileError, base_name, index_folders, join, parent, refuse_if_too_large
 
-_LFS_POINTER = b"version https://git-lfs.github.com/spec/"
 _NO_TEXT = {FOLDER: "it is a folder", SYMLINK: "it is a symbolic link", SUBMODULE: "it is a submodule"}
 
 
@@ -34,10 +33,7 @@ class Blobs:
             raise UnreadableFileError(_NO_TEXT[entry.mode])
         refuse_if_too_large(entry.size)
         self.prefetch([entry])
-        data = self._held[entry.sha] if entry.sha in self._held else self._objects.blobs([entry])[entry.sha]
-        if data.startswith(_LFS_POINTER):
-            raise UnreadableFileError("it is stored in Git LFS")
-        return data
+        return self._held[entry.sha] if entry.sha in self._held else self._objects.blobs([entry])[entry.sha]
 
 
 class CommitTree:

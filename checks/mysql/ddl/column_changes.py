@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from checks.core.text import code
+from checks.core.text import code, word_set
 from checks.mysql import types
 from checks.mysql.charsets import Encoding
 from checks.mysql.ddl.draft import Draft
 from checks.mysql.ddl.kinds import Change, Kind
 from checks.mysql.model import MysqlColumn
 from checks.mysql.server import Feature
-from checks.mysql.words import word_set
 
 ONE_LENGTH_BYTE = 255
 # MariaDB works out any other default once, for all the rows that exist.

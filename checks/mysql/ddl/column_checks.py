@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from checks.core.impact import Rejection
-from checks.core.text import code
+from checks.core.text import code, word_set
 from checks.mysql import types
 from checks.mysql.charsets import encoding_error
 from checks.mysql.ddl.defaults import default_error
 from checks.mysql.ddl.draft import Draft
 from checks.mysql.model import Expression, MysqlColumn
-from checks.mysql.words import word_set
 
 _VARYING_FUNCTIONS = word_set(
     """NOW CURRENT_TIMESTAMP CURRENT_DATE CURRENT_TIME CURDATE CURTIME LOCALTIME LOCALTIMESTAMP UTC_DATE UTC_TIME

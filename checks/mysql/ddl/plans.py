@@ -7,14 +7,13 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from checks.core.impact import Work
-from checks.core.text import code
+from checks.core.text import code, word_set
 from checks.mysql.ddl.draft import Draft
 from checks.mysql.ddl.kinds import COSTS, Change, InPlace, Kind
 from checks.mysql.ddl.partitions import HASHED
 from checks.mysql.model import INNODB, MysqlTable
 from checks.mysql.server import Feature
 from checks.mysql.syntax.nodes import PartitionCommand
-from checks.mysql.words import word_set
 
 _STORED_COLUMNS = frozenset({Kind.APPEND_COLUMN, Kind.INSERT_COLUMN, Kind.DROP_COLUMN, Kind.MOVE_COLUMN})
 _VIRTUAL_COLUMNS = frozenset({Kind.ADD_VIRTUAL, Kind.DROP_VIRTUAL, Kind.SHIFT_VIRTUAL})

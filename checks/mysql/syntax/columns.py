@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sqlglot import TokenType
 
-from checks.core.text import code
+from checks.core.text import code, word_set
 from checks.mysql import types
 from checks.mysql.charsets import canonical
 from checks.mysql.model import PRIMARY, Default, DefaultKind, MysqlColumn, MysqlIndex
@@ -15,7 +15,6 @@ from checks.mysql.syntax.cursor import BITS, STRINGS, Cursor
 from checks.mysql.syntax.expressions import expression_since, read_enclosed_expression
 from checks.mysql.syntax.keys import read_check, read_constraint_name, read_reference
 from checks.mysql.syntax.nodes import ColumnDefinition, KeyDefinition
-from checks.mysql.words import word_set
 from checks.schema.model import ColumnType, KeyPart
 
 _ALIASES = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from checks.core.text import word_set
 from checks.mysql.charsets import canonical
 from checks.mysql.model import Partition, Partitioning
 from checks.mysql.server import Feature
@@ -9,7 +10,6 @@ from checks.mysql.syntax.columns import take_charset_keyword
 from checks.mysql.syntax.cursor import Cursor
 from checks.mysql.syntax.expressions import read_enclosed_expression
 from checks.mysql.syntax.nodes import Option, PartitionCommand
-from checks.mysql.words import word_set
 
 MAX_PARTITIONS = 8192
 _OPTIONS = word_set(

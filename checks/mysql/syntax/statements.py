@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from checks.core.text import code
+from checks.core.text import code, word_set
 from checks.mysql.catalog import TableName
 from checks.mysql.server import Feature, Server
 from checks.mysql.syntax import alter, data, nodes, programs
@@ -17,7 +17,6 @@ from checks.mysql.syntax.keys import INDEX_KINDS
 from checks.mysql.syntax.nodes import Control, Node
 from checks.mysql.syntax.options import read_option, read_partitioning
 from checks.mysql.syntax.script import executable
-from checks.mysql.words import word_set
 
 MAX_DDL_LENGTH = 1_000_000
 MAX_ACTIONS = 2000

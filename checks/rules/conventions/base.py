@@ -15,10 +15,9 @@ from checks.core.report import Category, Severity
 from checks.core.target import ALL_DIALECTS, Dialect
 from checks.core.text import code, listing
 from checks.rules.conventions.editing import edited, is_generated
-from checks.rules.definition import Context, Example, Options, Problem, Rule
+from checks.rules.definition import Context, Example, Options, Problem, Rule, StepCheck
 from checks.rules.walking import operations
 
-Check = Callable[[Any, Context], Iterable[Problem]]
 TypedColumn = AddColumn | AlterColumn
 
 COLUMN_OPERATIONS = (AddColumn, AlterColumn)
@@ -41,7 +40,7 @@ def convention(
     options: Options | None = None,
     squawk: tuple[str, ...] = (),
     whole_file: bool = False,
-) -> Callable[[Check], Rule]:
+) -> Callable[[StepCheck], Rule]:
     rule = Rule(name, Category.CONVENTION, Severity.WARNING, summary, why, example, dialects, options or {}, squawk, on)
     return lambda check: rule._replace(check_file=check) if whole_file else rule._replace(check_step=check)
 
